@@ -1,5 +1,6 @@
 """A goal, spelled out for one array: every limit at every frequency and scan angle."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -7,31 +8,16 @@ from itertools import product
 import numpy as np
 
 from .array import Array, MeasuredArray
-from .directions import Directions, cut, describe, separation_deg
+from .directions import cut, describe, separation_deg
 from .errors import InputError, note
 from .goal import Coverage, Goal, Region
+from .operating import OperatingPoint, OperatingRange, over_subarray
 from .schema import blame
 from .survey import Peaks, PointSurvey, Survey, survey
 from .units import Complexes, amplitude, db
 
 TOLERANCE_DB = 1e-3
 """How far past a limit still counts as met: rounding, and no more."""
-
-
-@dataclass(frozen=True, eq=False)
-class OperatingPoint:
-    """The array at one frequency, with the phases that steer its beam to one scan angle."""
-
-    array: Array
-    beam: Directions
-    steering: Complexes
-
-    def response(self, directions: Directions) -> Complexes:
-        return self.array.response(directions) * self.steering
-
-    @cached_property
-    def beam_response(self) -> Complexes:
-        return self.response(self.beam)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,11 +33,16 @@ class Check:
 
 @dataclass(frozen=True)
 class Margin:
-    """How one part of a goal fares. `limit_db` is None where the goal sets no limit."""
+    """How one part of a goal fares. `limit_db` is None where the goal sets no limit.
+
+    Over a band or a scan range, `frequency_hz` and `scan_deg` say where the value is worst.
+    """
 
     name: str
     value_db: float
     limit_db: float | None
+    frequency_hz: float | None = None
+    scan_deg: float | None = None
 
     @property
     def margin_db(self) -> float | None:
@@ -64,7 +55,8 @@ class Checks:
     def __init__(self, array: Array, goal: Goal) -> None:
         self.array, self.goal = array, goal
         self.error = 0.0 if goal.weight_error_db is None else float(amplitude(goal.weight_error_db))
-        self.nominal = OperatingPoint(array, goal.beam, np.ones(len(array)))
+        self.range = OperatingRange(array, goal)
+        self.nominal = self.range.nominal
         self._points: dict[tuple[float | None, float | None], OperatingPoint] = {}
         self._points[None, None] = self.nominal
         with blame(f"the beam at {describe(goal.beam_deg)}"):
@@ -153,15 +145,11 @@ class Checks:
         ]
 
     def _point(self, frequency_hz: float | None, angle_deg: float | None) -> OperatingPoint:
-        with blame("the band"):
-            array = self.array.at(frequency_hz)
-        if angle_deg is None:
-            return OperatingPoint(array, self.goal.beam, self.nominal.steering)
-        # Phase shifters steer: one to a subarray, set at the array's own frequency.
-        beam = cut(angle_deg)
-        with blame("the scan range"):
-            turn = self.nominal.beam_response * self.array.response(beam)[0].conj()
-        return OperatingPoint(array, beam, np.exp(1j * np.angle(self._over_subarray(turn))))
+        return self.range.point((frequency_hz or 0, angle_deg or 0))
+
+    def worst(self, level_db: Callable[[OperatingPoint], float]) -> tuple[float, OperatingPoint]:
+        """The highest value of a level anywhere in the band and the scan range, and its place."""
+        return self.range.crests(level_db)[0]
 
     @property
     def all(self) -> list[Check]:
@@ -185,16 +173,9 @@ class Checks:
     @cached_property
     def best_gain(self) -> float:
         """The largest |F(beam)| that weights of unit norm can give."""
-        sizes = np.maximum(self._over_subarray(self.array.live + 0j).real, 1)
-        sums = self._over_subarray(self.nominal.beam_response)
+        sizes = np.maximum(over_subarray(self.array, self.array.live + 0j).real, 1)
+        sums = over_subarray(self.array, self.nominal.beam_response)
         return float(np.linalg.norm(self.array.live * sums / sizes))
-
-    def _over_subarray(self, values: Complexes) -> Complexes:
-        """For each element, the sum of the values over its subarray."""
-        if self.array.subarrays is None:
-            return values
-        group = np.unique(self.array.subarrays, return_inverse=True)[1]
-        return (np.bincount(group, values.real) + 1j * np.bincount(group, values.imag))[group]
 
     def loss_db(self, weights: Complexes, peak: float | None = None) -> float:
         """How far |F(beam)|² / Σ|w|² lies below the most that this array can give.

@@ -147,7 +147,7 @@ class _GridSurvey:
         for sheet, values in zip(self._sheets, on_sheets, strict=True):
             grid = np.full(sheet.inside.shape, -1.0)
             grid[sheet.inside] = values
-            top = (grid >= floor) & (grid >= _neighbourhood_max(grid))
+            top = (grid >= floor) & (grid >= neighbourhood_max(grid))
             if top.any():
                 climbs.append(_Climb(sheet, sheet.points(top), grid[top]))
         for scale in self._scales if climbs else ():
@@ -198,7 +198,7 @@ class _Climb:
         self.points[better], self.heights[better] = trials[best][better], heights[best][better]
 
 
-def _neighbourhood_max(grid: Reals) -> Reals:
+def neighbourhood_max(grid: Reals) -> Reals:
     highest = grid.copy()
     for axis in range(grid.ndim):
         view = np.moveaxis(highest, axis, 0)
