@@ -49,12 +49,14 @@ def replay(transcript: str | Path) -> Iterator[Path]:
 
     Leaving the block raises `InstrumentError` if the drivers sent a byte more, less or other.
     """
-    tables, scripts = read_log(Path(transcript))
+    tables, scripts, confirmed = read_log(Path(transcript))
     differences: list[str] = []
     try:
         with ExitStack() as stack:
             with blame(transcript):
-                path = _stand_in(tables, stack, lambda n, _: Playback(scripts[n], differences))
+                path = _stand_in(
+                    tables, stack, lambda n, _: Playback(scripts[n], differences, confirmed)
+                )
             yield path
     except InstrumentError:
         if not differences:

@@ -13,8 +13,12 @@ from ..model.units import Reals
 from .axes import MotorSettings, Mounting
 from .protocols import LinkError, Setup
 
-_EXACT_DEG = 0.011  # rotctld reports hundredths
-_AT_REST_S = 0.3
+_SAME_DEG = 0.005  # rotctld takes and reports hundredths, so half of one tells two apart
+_JITTER_DEG = 0.011  # the last digit may flicker at rest
+_AT_REST_S = 0.3  # longer than a rotator takes to start, or to turn back from an overshoot
+_FIRST_PAUSE_S = 0.002
+_LONGEST_PAUSE_S = 0.05
+_LONGEST_MOVE = 120  # in time-outs: 10 minutes by default, more than a full turn takes
 
 
 class RotctldSettings(MotorSettings):
@@ -111,7 +115,8 @@ class Rotctld:
         return self.point_at(angle_deg, 0)[0]
 
     def point_at(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
-        targets = np.array(self._settings.positions_deg(angle_deg, elevation_deg))
+        positions = self._settings.positions_deg(angle_deg, elevation_deg)
+        targets = np.array([float(f"{position:.2f}") for position in positions])  # as sent
         azimuth, elevation = [*targets, self._elevation_deg][:2]  # one axis leaves the other be
         self._command(f"P {azimuth:.2f} {elevation:.2f}")  # it answers before it moves
         misses = self._wait_for(targets)
@@ -125,23 +130,41 @@ class Rotctld:
         return (self._position()[: len(targets)] - targets + 180) % 360 - 180
 
     def _wait_for(self, targets: Reals) -> Reals:
-        """It has arrived when it is on the target, or has come to rest within the tolerance."""
-        settings, started = self._settings, time.monotonic()
-        moved_at, last, pause = started, np.inf, 0.002
+        """It has arrived when it stays on the target, or has come to rest within the tolerance."""
+        settings = self._settings
+        least_move_deg = max(_JITTER_DEG, settings.tolerance_deg / 20)
+        started = moved_at = time.monotonic()
+        last = nearest = np.full(len(targets), np.inf)
+        was_on_target = False
+        pause_s = _FIRST_PAUSE_S
         rested_s = 0.0  # by the pauses and not the clock, so that a transcript replays at any speed
         while True:
-            misses, now = self._misses(targets), time.monotonic()
-            if np.abs(misses - last).max() >= max(_EXACT_DEG, settings.tolerance_deg / 20):
-                moved_at, last, rested_s = now, misses, 0.0
-            miss, at_rest = np.abs(misses).max(), rested_s > _AT_REST_S
-            if miss < _EXACT_DEG or (miss <= settings.tolerance_deg and at_rest):
+            asked_at = time.monotonic()
+            misses = self._misses(targets)
+            if np.abs(misses - last).max() >= least_move_deg:
+                moved_at = time.monotonic()
+                last = misses
+                rested_s = 0.0
+            # A slow approach differs from a sensor's jitter in that it keeps coming nearer.
+            if np.any(np.abs(misses) < nearest - _SAME_DEG):
+                nearest = np.minimum(nearest, np.abs(misses))
+                rested_s = 0.0
+            on_target = np.abs(misses).max() < _SAME_DEG
+            is_near = np.abs(misses).max() <= settings.tolerance_deg
+            # One report on the target may be of a rotator that is passing through it.
+            if (on_target and was_on_target) or (is_near and rested_s > _AT_REST_S):
                 return misses
-            if now - moved_at > settings.timeout_s or now - started > 120 * settings.timeout_s:
+            is_stuck = not is_near and asked_at - moved_at > settings.timeout_s
+            if is_stuck or asked_at - started > _LONGEST_MOVE * settings.timeout_s:
                 raise self._fault(
                     f"stalled at {_spoken(targets + misses)} on the way to {_spoken(targets)}"
                 )
-            time.sleep(pause)
-            rested_s, pause = rested_s + pause, min(1.5 * pause, 0.05)
+            was_on_target = on_target
+            if on_target:
+                pause_s = _FIRST_PAUSE_S
+            time.sleep(pause_s)
+            rested_s += pause_s
+            pause_s = min(1.5 * pause_s, _LONGEST_PAUSE_S)
 
     def make_safe(self) -> None:
         try:

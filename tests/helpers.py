@@ -10,6 +10,7 @@ import numpy as np
 import tomli_w
 
 from beamloop.controller.inputs import SHIPPED, locate
+from beamloop.drivers.visa import ScpiLink
 from beamloop.model import ModelArray, layouts
 
 ROOT = Path(__file__).parents[1]
@@ -50,6 +51,31 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)
+
+
+class Clock:
+    """Stands in for the module `time`. It passes only in sleep, which takes no real time."""
+
+    def __init__(self, monkeypatch, *modules):
+        self.now_s = 0.0
+        for module in modules:
+            monkeypatch.setattr(f"beamloop.drivers.{module}.time", self)
+
+    def monotonic(self):
+        return self.now_s
+
+    def sleep(self, seconds):
+        self.now_s += seconds
+
+
+def give_up_soon(monkeypatch, is_doomed):
+    """Cut short the wait for those SCPI commands whose reply the test spoils, and for no other."""
+    exchange = ScpiLink._exchange
+
+    def hurried(link, command, longer_s=0):
+        return exchange(link, command, 0.2 - link.timeout_s if is_doomed(command) else longer_s)
+
+    monkeypatch.setattr(ScpiLink, "_exchange", hurried)
 
 
 def jittered(count, spacing, random, by=0.1):

@@ -10,6 +10,7 @@ from ...model.errors import InputError
 from ...model.text import read_text
 
 FORMAT_VERSION = 1
+_CONFIRMED = "confirms_arrival"  # in the header, if the rotator's driver did
 
 
 class Event(NamedTuple):
@@ -32,7 +33,7 @@ class Log:
         except FileExistsError:
             raise InputError(f"{path}: already exists, and is never overwritten") from None
         self._lock = threading.Lock()
-        self._write({"format_version": FORMAT_VERSION, "bench": bench})
+        self._write({"format_version": FORMAT_VERSION, _CONFIRMED: True, "bench": bench})
 
     def add(self, link: int, connection: int, kind: str, data: bytes = b"") -> None:
         self._write({"link": link, "connection": connection, kind: data.decode("latin-1")})
@@ -47,8 +48,8 @@ class Log:
             self._file.close()
 
 
-def read_log(path: Path) -> tuple[dict[str, Any], Scripts]:
-    """The bench's tables, and what was said on its links."""
+def read_log(path: Path) -> tuple[dict[str, Any], Scripts, bool]:
+    """The bench's tables, what was said on its links, and whether arrivals were confirmed."""
     events: dict[tuple[int, int], list[Event]] = defaultdict(list)
     first, *lines = read_text(path).rstrip().split("\n")
     number = 1
@@ -71,4 +72,4 @@ def read_log(path: Path) -> tuple[dict[str, Any], Scripts]:
     scripts: Scripts = defaultdict(deque)
     for (link, _), script in sorted(events.items()):
         scripts[link].append(script)
-    return tables, scripts
+    return tables, scripts, _CONFIRMED in header

@@ -11,7 +11,10 @@ from ..emulators.server import HOST
 from .links import End, Link
 from .log import Event, Log
 
-_POLL_S, _BOOT_S, _FINISH_S, _CHUNK = 0.05, 0.5, 1.0, 65536
+_POLL_S, _CHUNK = 0.05, 65536
+_FINISH_S = 1.0  # of silence, after which a connection that was left open is given up
+_JOIN_S = 30.0  # for a thread to pass on what it has heard, however busy the computer is
+_WHERE = b"p\n"  # asks rotctld for its position
 
 
 class Station(ABC):
@@ -45,11 +48,12 @@ class Station(ABC):
 
     def _hear(self, end: End, hung_up: threading.Event | None = None) -> bytes:
         """The next bytes; none once the other side has closed, or the station has stopped."""
-        while time.monotonic() < self._deadline and not (hung_up and hung_up.is_set()):
+        while not (hung_up and hung_up.is_set()):
             try:
                 return end.recv(_CHUNK)
             except TimeoutError:
-                continue
+                if time.monotonic() > self._deadline:
+                    break
             except OSError:
                 break
         return b""
@@ -57,7 +61,7 @@ class Station(ABC):
     def stop(self) -> None:
         self._deadline = time.monotonic() + _FINISH_S
         for thread in self._threads:
-            thread.join(2 * _FINISH_S)
+            thread.join(_JOIN_S)
         self._listener.close()
 
 
@@ -93,7 +97,7 @@ class Tap(Station):
                     _say(instrument, data)
             finally:
                 hung_up.set()
-                replies.join(_FINISH_S)
+                replies.join(_JOIN_S)
 
     def _pass_replies(
         self, number: int, instrument: End, driver: socket.socket, hung_up: threading.Event
@@ -108,30 +112,46 @@ class Tap(Station):
 
 
 class Playback(Station):
-    """It answers as the instrument did, for as long as the driver says what it said then."""
+    """It answers as the instrument did, for as long as the driver says what it said then.
 
-    def __init__(self, scripts: deque[list[Event]], differences: list[str]) -> None:
+    If the recording has no `confirmed` arrivals, a rotator may be asked for its position more often
+    than it was then. It stands where it was last seen.
+    """
+
+    def __init__(
+        self, scripts: deque[list[Event]], differences: list[str], confirmed: bool
+    ) -> None:
         self._scripts, self._differences = dict(enumerate(scripts, start=1)), differences
+        self._confirmed = confirmed
         super().__init__()
+
+    def _hear_next(self, driver: socket.socket, expected: bytes, position: bytes) -> bytes:
+        """The driver's next bytes, after any further questions for a rotator's `position`."""
+        while (heard := self._hear(driver)) == _WHERE != expected and position:
+            _say(driver, position)
+        return heard
 
     def _converse(self, number: int, driver: socket.socket) -> None:
         if number not in self._scripts:
             self._differences.append("the driver opened a connection that it had not opened")
             return
-        heard, script = b"", self._scripts.pop(number)
-        if script and script[0].kind == "received":
-            time.sleep(_BOOT_S)  # pyserial throws away what comes while it opens a port
+        script = self._scripts.pop(number)
+        heard = asked = position = b""
         for event in script:
             if event.kind == "closed":
                 return
             if event.kind == "received":
+                if asked == _WHERE and not self._confirmed:
+                    position += event.data
                 with suppress(OSError):  # the driver may not have waited for its last reply
                     _say(driver, event.data)
                 continue
             while len(heard) < len(event.data) and event.data.startswith(heard):
-                if not (more := self._hear(driver)):
+                if not (more := self._hear_next(driver, event.data, position)):
                     break
                 heard += more
+            asked = event.data
+            position = b""
             if not heard.startswith(event.data):
                 said = f"{heard[:200]!r}" if heard else "nothing"
                 self._differences.append(
@@ -139,7 +159,7 @@ class Playback(Station):
                 )
                 return
             heard = heard[len(event.data) :]
-        if heard := heard or self._hear(driver):
+        if heard := heard or self._hear_next(driver, b"", position):
             self._differences.append(f"after its end, the driver sent {heard[:200]!r}")
 
     def stop(self) -> None:

@@ -4,11 +4,13 @@ import shutil
 import socket
 import subprocess
 import time
+from itertools import chain, cycle, repeat
 
+import numpy as np
 import pytest
-from helpers import bench_file, free_port, wait_until
+from helpers import ROOT, Clock, bench_file, free_port, wait_until
 
-from beamloop.controller import Bench
+from beamloop.controller import Bench, record, replay
 from beamloop.model import InputError, InstrumentError
 
 
@@ -17,7 +19,7 @@ def connect(path):
 
 
 def ask(port, command):
-    with socket.create_connection(("127.0.0.1", port), 5) as link:
+    with socket.create_connection(("127.0.0.1", port), 60) as link:
         link.sendall(command.encode() + b"\n")
         link.shutdown(socket.SHUT_WR)
         return link.makefile().read()
@@ -82,8 +84,64 @@ def test_the_angle_read_back_is_returned_and_not_the_one_commanded(serve):
         assert bench.positioner.move_to(10) == pytest.approx(9.6)
 
 
-def test_a_stall_is_a_fault_and_stops_the_rotator(serve):
-    path, inside = serve(positioner={"timeout": "300 ms"}, virtual={"speed": 1e-6})
+def reporting(inside, azimuths):
+    """After a move is commanded, the rotator reports these azimuths in turn."""
+
+    def head_for(target):
+        inside.rotator.position = lambda: (next(azimuths), 0)
+
+    inside.rotator._head_for = head_for
+
+
+@pytest.mark.parametrize(
+    ("way", "end"),
+    [
+        ([-7, -5.01], -5),
+        ([-7, -5, -4.7], -4.9),
+        (np.arange(-5.9, -5.3, 0.004), -5.3),
+        ([-7], -5.01),
+    ],
+    ids=["a hundredth short", "passing through", "creeping", "resting a hundredth short"],
+)
+def test_a_rotator_that_is_still_moving_has_not_arrived(serve, monkeypatch, way, end):
+    Clock(monkeypatch, "rotctld")
+    path, inside = serve()
+    reporting(inside, chain(way, repeat(end)))
+    with connect(path) as bench:
+        assert bench.positioner.move_to(-5) == pytest.approx(end, abs=1e-9)
+
+
+def test_a_rotator_at_rest_has_arrived_despite_jitter_and_slow_answers(serve, monkeypatch):
+    clock = Clock(monkeypatch, "rotctld")
+    sleep = clock.sleep
+    clock.sleep = lambda seconds: sleep(seconds + 1)
+    path, inside = serve()
+    reporting(inside, cycle([-5.3, -5.28, -5.32]))
+    with connect(path) as bench:
+        assert bench.positioner.move_to(-5) == pytest.approx(-5.3, abs=0.021)
+
+
+def test_a_transcript_with_unconfirmed_arrivals_replays_as_it_was_filed():
+    with replay(ROOT / "tests/data/version1/rotator.jsonl") as recorded, connect(recorded) as bench:
+        reached = [bench.positioner.move_to(angle) for angle in (-5, 10, 20)]
+    assert reached == pytest.approx([-5.01, 10, 19.99], abs=1e-9)
+
+
+def test_a_transcript_with_confirmed_arrivals_allows_no_further_question(serve):
+    with record(serve()[0], "t.jsonl") as tapped, connect(tapped) as bench:
+        bench.positioner.move_to(1)
+    with (
+        pytest.raises(InstrumentError, match="after its end"),
+        replay("t.jsonl") as recorded,
+        connect(recorded) as bench,
+    ):
+        bench.positioner.move_to(1)
+        bench.positioner._position()
+
+
+def test_a_stall_is_a_fault_and_stops_the_rotator(serve, monkeypatch):
+    Clock(monkeypatch, "rotctld")
+    path, inside = serve(virtual={"speed": 1e-6})
     with pytest.raises(InstrumentError, match=r"positioner.*stalled"), connect(path) as bench:
         bench.positioner.move_to(10)
     assert inside.rotator.stops == 1
