@@ -15,7 +15,10 @@ from types import FrameType
 from typing import Any
 
 from beamloop import controller, drivers
+from beamloop.controller import signals
 from beamloop.controller.cli import main
+
+from .scenarios import TIMEOUT_S
 
 # Each command forks from a process that has these loaded already.
 PROCESSES = multiprocessing.get_context("forkserver")
@@ -46,6 +49,7 @@ def run(orders: Orders) -> None:
     with Path(os.devnull).open("w") as nowhere, Path("said.txt").open("w") as said:
         os.dup2(nowhere.fileno(), 1)
         os.dup2(said.fileno(), 2)
+    signals._GRACE_S = TIMEOUT_S  # a signal waits for the sweep in hand, on a busy computer too
     sys.argv = ["beamloop", *orders.words]
     disk, tripwire = _Disk(Path("disk"), orders.full_at), _Tripwire(orders.signal_at)
     if orders.rehearse or orders.full_at:

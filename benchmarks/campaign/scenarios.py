@@ -9,7 +9,7 @@ import tomli_w
 from beamloop.controller.inputs import locate
 from beamloop.model.schema import read_toml
 
-TIMEOUT_S = 2
+TIMEOUT_S = 5  # the drivers' default: a busy computer must not add faults of its own
 
 _TX = {"beamformer": {"mode": "tx"}}
 _FOUR = {"array": {"count": 4}, "beamformer": {"mode": "tx", "chips": {"BEAM0": [3, 4, 1, 2]}}}

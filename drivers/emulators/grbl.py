@@ -3,6 +3,7 @@
 import re
 import select
 import socket
+import threading
 import time
 import uuid
 from collections import deque
@@ -17,6 +18,7 @@ from .truth import Truth
 _AXES = "XYZ"
 _GREETING = b"\r\nGrbl 1.1h ['$' for help]\r\n"
 _WORK_OFFSET = np.array([12.5, -3.0, 0.0])  # what a user's G10 left in its memory
+_IN_USE_S = 30.0  # for the last user to let go; the next is then turned away
 _SAG_DEG = 0.4  # of an axis whose motor lets go
 _OK, _UNSUPPORTED, _LOCKED, _NO_FEED = (
     f"{word}\r\n".encode() for word in ("ok", "error:20", "error:9", "error:22")
@@ -35,6 +37,7 @@ class Grbl:
         self.settings = {"$1": "25", "$10": "1", "$22": str(int(mounting.home))}
         self.refused: list[str] = []
         self.stops = 0
+        self._port = threading.Lock()
         self.shafts = np.array([7.0, -2.0, 0.0]) * mounting.home
         """Where the axes really are, in the controller's units, from home or the starting place."""
         self._restart(powered_up=True)
@@ -67,6 +70,14 @@ class Grbl:
         self._truth.angle_deg, self._truth.elevation_deg = self._mounting.direction_deg(positions)
 
     def converse(self, connection: socket.socket) -> None:
+        """A serial port has one user at a time, whose last bytes act before the next opens it."""
+        if self._port.acquire(timeout=_IN_USE_S):
+            try:
+                self._serve(connection)
+            finally:
+                self._port.release()
+
+    def _serve(self, connection: socket.socket) -> None:
         self._restart(powered_up=True)
         time.sleep(0.05)
         connection.sendall(b"\xf8\x00\xfe" + _GREETING)

@@ -4,7 +4,6 @@ import http.client
 import json
 import os
 import shutil
-import time
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -41,6 +40,12 @@ def browser():
         yield started
 
 
+@pytest.fixture(autouse=True)
+def lasting_lease(monkeypatch):
+    """A client that is kept waiting by a busy computer stays in control."""
+    monkeypatch.setattr(desk, "LEASE_S", np.inf)
+
+
 @pytest.fixture(scope="module")
 def calibration(tmp_path_factory):
     return calibrate("bench-phaser-virtual", out=tmp_path_factory.mktemp("calibration")).folder
@@ -55,7 +60,7 @@ def served(calibration):
 def request(served, route, body=None, client="test", token=None, **headers):
     address = urlsplit(served.url)
     query = address.query if token is None else f"token={token}"
-    connection = http.client.HTTPConnection(address.netloc, timeout=30)
+    connection = http.client.HTTPConnection(address.netloc, timeout=60)
     text = body if isinstance(body, str | None) else json.dumps(body)
     connection.request(
         "GET" if body is None else "POST", f"/{route}?{query}&client={client}", text, headers
@@ -95,9 +100,17 @@ def codes_of(served):
 
 
 def full_scan(served, **controls):
+    operator, begun = served._desk.operator, []
+    publish = operator._publish
+
+    def watching(changes):
+        publish(changes)
+        if changes.get("measured") == []:
+            begun.append(changes)
+
+    operator._publish = watching
     request(served, "controls", controls)
-    wait_until(lambda: len(state(served).get("measured", [])) < 91)
-    wait_until(lambda: len(state(served)["measured"]) == 91)
+    wait_until(lambda: begun and len(state(served)["measured"]) == 91)
     now = state(served)
     return np.array(now["predicted_db"][::4]), np.array(now["measured"])[:, 1]
 
@@ -121,9 +134,17 @@ def test_a_dragged_source_is_followed_and_an_interferer_is_nulled(browser, serve
 
 def test_the_page_answers_during_a_slow_scan_and_stop_mutes_the_bench(browser, served, monkeypatch):
     open_page(browser, served)
-    apply = virtual._Chips.apply
-    monkeypatch.setattr(virtual._Chips, "apply", lambda *given: time.sleep(0.3) or apply(*given))
-    click(browser, "steering")  # a pass now takes over half a minute
+    operator, apply = served._desk.operator, virtual._Chips.apply
+
+    def lingering(*given):
+        """The steered beam's first pass gets no further than this, until it is stopped."""
+        shown = operator.state()
+        if np.argmax(shown["predicted_db"]) > 200 and len(shown["measured"]) > 10:
+            wait_until(lambda: not operator._is_wanted)
+        apply(*given)
+
+    monkeypatch.setattr(virtual._Chips, "apply", lingering)
+    click(browser, "steering")
     wait_until(lambda: "slope of phase" in text(browser, "lesson"))
     wait_until(lambda: np.argmax(state(served)["predicted_db"]) in range(228, 233))
     assert len(state(served)["measured"]) < 91 and codes_of(served).on.any()
@@ -231,7 +252,7 @@ def test_a_real_bench_that_transmits_is_made_safe_on_closing(serve):
 
 
 def test_closing_names_a_transmitter_that_cannot_be_reached(serve):
-    path, inside = serve(beamformer={"mode": "tx", "timeout": "500 ms"})
+    path, inside = serve(beamformer={"mode": "tx"})
     with (
         pytest.raises(InstrumentError, match="beamformer may not be safe"),
         console(path) as served,

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, bench_file, cli, free_port, wait_until, write
+from helpers import COMMAND, Clock, bench_file, cli, free_port, give_up_soon, wait_until, write
 
 from beamloop.controller import apply, calibrate, codebook, design, measure, recall, run
 from beamloop.model import Codes, InputError, InstrumentError
@@ -99,12 +99,14 @@ def test_a_run_folder_is_never_overwritten():
     assert len({design("line13-minimax").folder for _ in range(3)}) == 3
 
 
-def test_a_fault_late_in_a_run_loses_nothing_and_leaves_the_best_state(serve):
-    path, inside = serve(receiver={"timeout": "500 ms"})
+def test_a_fault_late_in_a_run_loses_nothing_and_leaves_the_best_state(serve, monkeypatch):
+    def is_ignored(line):
+        return inside.pna.sweeps >= 630 and "DATA" in line
+
+    path, inside = serve()
     respond = inside.pna.respond
-    inside.pna.respond = lambda line, read: (
-        b"" if inside.pna.sweeps >= 630 and "DATA" in line else respond(line, read)
-    )
+    inside.pna.respond = lambda line, read: b"" if is_ignored(line) else respond(line, read)
+    give_up_soon(monkeypatch, is_ignored)
     with pytest.raises(InstrumentError, match=r"receiver.*timed out") as caught:
         run("steer-and-null", path, out="run")
     assert "629 readings" in caught.value.__notes__[-1]
@@ -116,10 +118,9 @@ def test_a_fault_late_in_a_run_loses_nothing_and_leaves_the_best_state(serve):
     assert not inside.pna.state["output"] and inside.rotator.stops == 1
 
 
-def test_a_scan_of_the_present_beam_turns_tx_off_on_a_fault(serve):
-    path, inside = serve(
-        beamformer={"mode": "tx"}, positioner={"timeout": "200 ms"}, virtual={"speed": 1e-6}
-    )
+def test_a_scan_of_the_present_beam_turns_tx_off_on_a_fault(serve, monkeypatch):
+    Clock(monkeypatch, "rotctld")
+    path, inside = serve(beamformer={"mode": "tx"}, virtual={"speed": 1e-6})
     apply(Codes([127] * 8, 0), path)
     assert inside.chips[0].is_active("tx")
     with pytest.raises(InstrumentError, match="stalled"):
@@ -139,8 +140,9 @@ def test_a_run_that_fails_after_its_last_reading_turns_tx_off(serve, monkeypatch
     assert not any(chip.is_active("tx") for chip in inside.chips)
 
 
-def test_an_instrument_that_cannot_be_made_safe_is_named(serve):
-    path, inside = serve(receiver={"timeout": "200 ms"})
+def test_an_instrument_that_cannot_be_made_safe_is_named(serve, monkeypatch):
+    path, inside = serve()
+    give_up_soon(monkeypatch, lambda command: inside.pna.sweeps > 2)
     respond = inside.pna.respond
     inside.pna.respond = lambda line, read: None if inside.pna.sweeps > 2 else respond(line, read)
     with pytest.raises(InstrumentError) as caught:
@@ -162,12 +164,16 @@ def test_a_sigterm_that_a_library_swallows_still_stops_the_run(monkeypatch):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_the_bench_safe_and_the_readings_on_disk(serve, number):
-    path, inside = serve(beamformer={"mode": "tx"}, virtual={"speed": 5})
+    path, inside = serve(beamformer={"mode": "tx"}, positioner={"timeout": "600 s"})
+    head_for, endless = inside.rotator._head_for, []
+    inside.rotator._head_for = lambda target: (
+        endless.append(target) if inside.pna.sweeps >= 114 else head_for(target)
+    )
     command = [*COMMAND, "run", "steer-and-null", "--bench", str(path), "--out", "run"]
     heed = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731  (a background job ignores it)
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         try:
-            wait_until(lambda: inside.pna.sweeps >= 114 and inside.rotator.azimuth() > 20.5)
+            wait_until(lambda: endless)  # the run now waits for a move, between two readings
             assert inside.pna.state["output"] and inside.chips[0].is_active("tx")
         finally:
             process.send_signal(number)

@@ -125,7 +125,10 @@ def test_the_gate_agrees_with_scikit_rf():
 
 
 @pytest.mark.parametrize("options", [{}, BAND], ids=["one frequency", "band"])
-def test_drift_is_taken_out_by_revisiting_a_reference(options):
+def test_drift_is_taken_out_by_revisiting_a_reference(options, monkeypatch):
+    # The virtual bench drifts by the sweep, so the run's clock has to go by the sweep too.
+    by_sweeps = property(lambda folder: 0.1 * folder.sweeps)
+    monkeypatch.setattr("beamloop.controller.runs.RunFolder.elapsed_s", by_sweeps)
     steady = truth_of(bench_file("bench-virtual", virtual=ALIGNED))
     bench = bench_file("bench-virtual", virtual=ALIGNED | {"drift": {"gain": -9, "phase": 1800}})
 

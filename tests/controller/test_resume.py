@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import bench_file, write
+from helpers import bench_file, give_up_soon, write
 
 from beamloop.controller import Bench, apply, calibrate, design, measure, resume, run
 from beamloop.controller.readings import Journal, Order, Record
@@ -179,17 +179,20 @@ def test_what_cannot_be_resumed_says_why(interrupt):
 
 
 @pytest.mark.parametrize(("server", "word"), [("pna", "DATA?"), ("rotator", "P ")])
-def test_a_dropped_connection_costs_one_repeated_step(serve, server, word):
+def test_a_dropped_connection_costs_one_repeated_step(serve, monkeypatch, server, word):
     path, inside = serve()
     part, armed = getattr(inside, server), [True]
     respond = part.respond
 
+    def is_due(line):
+        return armed and word in line and inside.pna.sweeps == 4
+
     def dropping(line, read):
-        due = armed and word in line and inside.pna.sweeps == 4
-        return None if due and armed.pop() else respond(line, read)
+        return None if is_due(line) and armed.pop() else respond(line, read)
 
     part.respond = dropping
-    result = measure(bench_file(path, receiver={"timeout": "300 ms"}), BEAM, **SCAN)
+    give_up_soon(monkeypatch, is_due)
+    result = measure(path, BEAM, **SCAN)
     assert len(result.summary["faults"]) == 1 and result.summary["sweeps"] == 11
     expected = inside.truth.field(BEAM, result.pattern.angle_deg)
     np.testing.assert_allclose(result.pattern.field, expected, atol=2e-4)

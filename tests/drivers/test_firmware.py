@@ -16,6 +16,7 @@ import mpy_cross
 import numpy as np
 import pioemu
 import pytest
+from helpers import Clock
 
 from beamloop.controller.flashing import firmware
 from beamloop.drivers import Setup
@@ -54,7 +55,7 @@ class Board:
 
     def unplug(self):
         self.process.kill()
-        self.process.wait(10)
+        self.process.wait(60)
 
     def close(self):
         self.unplug()
@@ -198,9 +199,11 @@ def test_two_picos_with_unequal_crystals_keep_in_step(plug_in):
     assert np.abs(np.subtract(*seen)).max() <= 1
 
 
-def test_a_follower_with_no_start_line_is_reported(plug_in):
+def test_a_follower_with_no_start_line_is_reported(plug_in, monkeypatch):
     switch, _, follower = plug_in(30, ["start", "loose"], synchronized=True)
-    switch._links[1].port.timeout_s = 1
+    clock = Clock(monkeypatch, "switches.pico")
+    sleep = clock.sleep
+    clock.sleep = lambda seconds: sleep(1)  # so that its 20 s are 20 questions
     with pytest.raises(InstrumentError, match=f"{follower.port}.*check GP26, GP27"):
         switch.play(random_table(0, 3, switch.limits, 5))
 

@@ -6,6 +6,7 @@ import select
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from helpers import bench_file, free_port, wait_until
@@ -14,7 +15,7 @@ from beamloop.controller import Bench
 from beamloop.drivers.protocols import LinkError
 from beamloop.model import InputError, InstrumentError
 
-GRBL = {"driver": "grbl", "address": None, "port": "COM1", "speed": 2000, "timeout": "1 s"}
+GRBL = {"driver": "grbl", "address": None, "port": "COM1", "speed": 2000, "timeout": "60 s"}
 MANUAL = {"driver": "manual", "address": None}
 TILT = {"limits": [-30, 40], "zero": 45, "reverse": True}
 
@@ -25,6 +26,20 @@ def connect(path):
 
 def facing(inside):
     return pytest.approx((inside.truth.angle_deg, inside.truth.elevation_deg), abs=0.011)
+
+
+def freeze_in_mid_move(monkeypatch, inside):
+    """GRBL's time passes in steps, and stands still beyond 5° until the returned event is set."""
+    thawed, now_s = threading.Event(), [0.0]
+
+    def monotonic():
+        if thawed.is_set() or inside.truth.angle_deg <= 5 or not inside.grbl.is_moving:
+            now_s[0] += 0.01
+        return now_s[0]
+
+    clock = SimpleNamespace(monotonic=monotonic, sleep=time.sleep)
+    monkeypatch.setattr("beamloop.drivers.emulators.grbl.time", clock)
+    return thawed
 
 
 @pytest.mark.parametrize(
@@ -73,6 +88,7 @@ def test_grbl_is_parked_and_released_after_a_good_run(serve, reports):
 
 def test_grbl_is_stopped_in_a_move_and_found_there_by_the_next_run(serve, monkeypatch):
     path, inside = serve(positioner=GRBL | {"speed": 100})
+    thawed = freeze_in_mid_move(monkeypatch, inside)
     with pytest.raises(KeyboardInterrupt), connect(path) as bench:
         line = bench.positioner._line
 
@@ -85,6 +101,7 @@ def test_grbl_is_stopped_in_a_move_and_found_there_by_the_next_run(serve, monkey
         monkeypatch.setattr(bench.positioner, "_line", interrupting)
         bench.positioner.move_to(90)
     assert not inside.grbl.is_moving and 5 < inside.truth.angle_deg < 90
+    thawed.set()
     with pytest.warns(UserWarning, match="where the last run left it"), connect(path) as bench:
         bench.positioner.move_to(10)
         assert facing(inside) == (10, 0)
@@ -102,8 +119,9 @@ def test_a_grbl_that_comes_back_on_another_port_takes_no_wrong_zero(serve):
 
 
 @pytest.mark.parametrize("home", [False, True])
-def test_a_grbl_that_is_unplugged_in_a_move_never_reports_a_wrong_angle(serve, home):
+def test_a_grbl_that_is_unplugged_in_a_move_never_reports_a_wrong_angle(serve, monkeypatch, home):
     path, inside = serve(positioner=GRBL | {"speed": 100, "home": home})
+    thawed = freeze_in_mid_move(monkeypatch, inside)
 
     def unplug():
         wait_until(lambda: inside.grbl.is_moving and inside.truth.angle_deg > 5)
@@ -114,6 +132,7 @@ def test_a_grbl_that_is_unplugged_in_a_move_never_reports_a_wrong_angle(serve, h
         with pytest.raises(InstrumentError, match="GRBL") as caught:
             bench.positioner.move_to(90)
         assert isinstance(caught.value, LinkError) == home
+        thawed.set()
         if home:
             assert (bench.positioner.move_to(10), 0) == facing(inside)
     if not home:
@@ -141,15 +160,21 @@ def test_the_manual_positioner_files_what_is_typed_and_asks_again_after_a_slip(m
     assert (shown.out, shown.err.count("Turn to 10°"), shown.err.count("Turn to 20°")) == ("", 1, 3)
 
 
-def test_the_manual_positioner_has_two_axes_and_a_deadline(monkeypatch):
-    answers = iter(["1", "1, -4.5"])
-    monkeypatch.setattr("builtins.input", lambda: next(answers, None) or time.sleep(2) or "")
-    monkeypatch.setattr("sys.stdin", None)
-    keys = MANUAL | {"elevation": {"limits": [-9, 9]}, "timeout": "600 ms"}
+def test_the_manual_positioner_has_two_axes(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.StringIO("1\n1, -4.5\n"))
+    keys = MANUAL | {"elevation": {"limits": [-9, 9]}}
     with connect(bench_file("bench-vna", positioner=keys)) as bench:
         assert bench.gimbal.point_at(0, -5) == (1, -4.5)
-        with pytest.raises(InstrumentError, match="no answer"):
-            bench.positioner.move_to(3)
+
+
+def test_the_manual_positioner_has_a_deadline(monkeypatch):
+    over = threading.Event()
+    monkeypatch.setattr("builtins.input", lambda: over.wait(60) and "")
+    monkeypatch.setattr("sys.stdin", None)
+    path = bench_file("bench-vna", positioner=MANUAL | {"timeout": "200 ms"})
+    with connect(path) as bench, pytest.raises(InstrumentError, match="no answer"):
+        bench.positioner.move_to(3)
+    over.set()
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="it needs a pseudo-terminal")

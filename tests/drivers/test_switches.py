@@ -1,6 +1,9 @@
 """The serial protocol, and the drivers of switch controllers against their emulators."""
 
+import time
 import zlib
+from itertools import cycle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -106,13 +109,14 @@ def test_an_upload_that_differs_from_its_checksum_never_plays(connect):
     assert words(rack) == [[1, 10, 2, 20]]
 
 
-def test_tables_arrive_whole_over_a_line_that_mangles_and_repeats(connect):
-    switch, rack = connect(timeout="20 s")
-    random, faults = np.random.default_rng(2), []
-    for pico, link in zip(rack.controllers, switch._links, strict=True):
+def test_tables_arrive_whole_over_a_line_that_mangles_and_repeats(connect, monkeypatch):
+    switch, rack = connect(timeout="60 s")
+    monkeypatch.setattr("beamloop.drivers.switches.link._TRIES", 400)  # one each 0.15 s
+    random, faults, turns = np.random.default_rng(2), [], cycle(range(12))
+    for pico in rack.controllers:
 
         def noisy(line, read, respond=pico.respond):
-            faults.append(fault := random.integers(12) if line else None)
+            faults.append(fault := next(turns) if line else None)
             line = mangle(line.encode(), random).decode("latin-1") if fault == 0 else line
             reply = respond(line, read)
             junk = b"MicroPython v1.24\r\n>>> !" + random.bytes(20)
@@ -120,7 +124,7 @@ def test_tables_arrive_whole_over_a_line_that_mangles_and_repeats(connect):
                 fault, reply
             )
 
-        pico.respond, link.port.timeout_s = noisy, 0.6
+        pico.respond = noisy
     for _ in range(4):
         masks, ticks = random.integers(2**30, size=50).tolist(), random.integers(1, 99, 50).tolist()
         switch.play(table_for(switch, masks, ticks))
@@ -212,15 +216,18 @@ def test_one_unplugged_controller_does_not_keep_the_other_from_safety(connect):
     assert words(rack) == [2**15 - 1, 0]
 
 
-def test_a_missing_port_and_a_stranger_are_named(connect):
+def test_a_missing_port_and_a_stranger_are_named(connect, monkeypatch):
     def opened(port):
-        keys = {"port": port, "timeout": "0.2 s", "elements": [1]}
+        keys = {"port": port, "timeout": "20 s", "elements": [1]}
         return Bench(bench_file("bench-switches30", switch=keys), roles=["switch"])
 
     for port in ("no-such-port", f"socket://127.0.0.1:{free_port()}"):
         with pytest.raises(InstrumentError, match=f"{port}.*cannot be opened"), opened(port):
             pass
     _, rack = connect(**NUMATO)
+    hasty = SimpleNamespace(monotonic=lambda: 100 * time.monotonic())
+    for module in ("switches.link", "serial_port"):
+        monkeypatch.setattr(f"beamloop.drivers.{module}.time", hasty)
     with pytest.raises(InstrumentError, match="beamloop firmware"):
         opened(rack.addresses["switch"]["port"][0]).__enter__()
 

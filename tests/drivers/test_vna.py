@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pytest
 import pyvisa
-from helpers import bench_file, free_port
+from helpers import bench_file, free_port, give_up_soon, wait_until
 
 from beamloop.controller import Bench
 from beamloop.drivers.emulators.scpi import ScpiError
@@ -22,7 +22,7 @@ def lit(inside, phase=0):
 
 
 def tamper(inside, word, change):
-    """Pass the next reply to a line that holds `word` through `change`."""
+    """Pass the next reply to a line that holds `word` through `change`. Empty once it has."""
     respond, armed = inside.pna.respond, [True]
 
     def tampered(line, read):
@@ -30,6 +30,7 @@ def tamper(inside, word, change):
         return change(reply) if word in line and armed and armed.pop() else reply
 
     inside.pna.respond = tampered
+    return armed
 
 
 @pytest.mark.parametrize("averages", [1, 16])
@@ -67,15 +68,27 @@ def test_a_refused_setting_is_reported_and_the_source_turned_off(serve):
         ("DATA?", lambda reply: None, "DATA"),
         ("DATA?", lambda reply: b"#216" + reply[6:22] + b"\n", "sent 2 numbers"),
         ("DATA?", lambda reply: reply[:6] + reply[6:-1][::-1] + b"\n", "cannot be S-parameters"),
-        ("*OPC?", lambda reply: threading.Event().wait(1.5) or reply, "timed out"),
+        ("*OPC?", None, "timed out"),
     ],
 )
-def test_a_broken_reply_is_a_fault_and_never_shifts_the_next_ones(serve, word, change, message):
-    path, inside = serve(receiver={"timeout": "500 ms"})
+def test_a_broken_reply_is_a_fault_and_never_shifts_the_next_ones(
+    serve, monkeypatch, word, change, message
+):
+    path, inside = serve()
+    given_up = threading.Event()
+
+    def late(reply):
+        given_up.wait(60)
+        return reply
+
     with connect(path) as bench:
-        tamper(inside, word, change)
+        armed = tamper(inside, word, change or late)
+        if message in ("timed out", "DATA"):
+            give_up_soon(monkeypatch, lambda command: word in command and not given_up.is_set())
         with pytest.raises(InstrumentError, match=f"receiver.*{message}"):
             bench.receiver.read()
+        wait_until(lambda: not armed)
+        given_up.set()
         expected = lit(inside, 40)
         assert bench.receiver.read().value == pytest.approx(expected, 0.02)
 
@@ -103,7 +116,7 @@ def test_an_absent_or_unknown_analyser(serve):
 def test_the_emulated_analyser_is_as_strict_as_the_real_one(serve):
     path, inside = serve()
     resource = Bench(path).settings["receiver"].resource
-    ends = {"read_termination": "\n", "write_termination": "\n"}
+    ends = {"read_termination": "\n", "write_termination": "\n", "timeout": 60_000}
     with pyvisa.ResourceManager("@py").open_resource(resource, **ends) as vna:
         for command in ("SENS1:FROB 1", "SENS1:BAND 10;SOUR1:POW 0"):  # the path carries on
             vna.write(command)

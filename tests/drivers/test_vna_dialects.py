@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import bench_file
+from helpers import bench_file, give_up_soon, wait_until
 
 from beamloop.controller import Bench
 from beamloop.drivers.protocols import LinkError
@@ -55,18 +55,27 @@ def test_a_frequency_beyond_the_range_is_a_fault_even_where_it_is_clamped(analys
 
 
 @pytest.mark.parametrize("make", MAKES)
-def test_a_cut_off_trace_is_a_lost_link_and_a_restart_is_survived(analyser, make):
-    bench, inside = analyser(make, timeout="300 ms")
+def test_a_cut_off_trace_is_a_lost_link_and_a_restart_is_survived(analyser, monkeypatch, make):
+    bench, inside = analyser(make)
+    cut = []
     respond, preset = inside.vna.respond, dict(inside.vna.state)
+
+    def asks_for_trace(line):
+        return "DATA" in line and "?" in line
 
     def cutting(line, read):
         reply = respond(line, read)
-        return reply[:-40] + b"\n" if "DATA" in line and "?" in line else reply
+        if not asks_for_trace(line):
+            return reply
+        cut.append(line)
+        return reply[:-40] + b"\n"
 
     with bench:
         inside.vna.respond = cutting
-        with pytest.raises(LinkError):
+        with monkeypatch.context() as patch, pytest.raises(LinkError):
+            give_up_soon(patch, asks_for_trace)
             bench.receiver.read()
+        wait_until(lambda: cut)
         inside.vna.respond, inside.vna.state = respond, preset
         expected = lit(inside, 40)[0]
         assert bench.receiver.read().value == pytest.approx(expected, abs=NOISE)

@@ -233,11 +233,12 @@ def test_a_dask_cluster_gives_the_same_results_though_a_worker_is_killed():
 
 def test_a_cluster_with_no_worker_or_a_lost_scheduler_is_an_error(monkeypatch):
     monkeypatch.setattr(executors, "_DESERTED_S", 0.3)
-    monkeypatch.setattr(executors, "_ANSWER_S", 2)
+    monkeypatch.setattr(executors, "_ANSWER_S", 60)
     with local_cluster(0) as cluster, searching(scheduler=cluster.scheduler_address):
         with pytest.raises(InputError, match="has had no worker"):
             spread(abs, [1], "sizes")
         cluster.close()
+        monkeypatch.setattr(executors, "_ANSWER_S", 2)
         with pytest.raises(InputError, match=r"the Dask cluster at .* failed"):
             spread(abs, [1], "sizes")
 
