@@ -26,10 +26,10 @@ class Port:
     def _open(self) -> Any:
         import serial
 
-        waits = {"timeout": _POLL_S, "write_timeout": self.timeout_s}
         line = serial.serial_for_url(
-            self._address, 115200, do_not_open=True, exclusive=True, **waits
+            self._address, 115200, timeout=_POLL_S, exclusive=True, do_not_open=True
         )
+        line.write_timeout = self.timeout_s
         if self._address.startswith("socket://"):
             # A new connection holds nothing stale, and pyserial would throw away a quick greeting.
             line.reset_input_buffer = lambda: None
