@@ -8,18 +8,31 @@ import sys
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 from ..signals import terminable
+from .crashes import INTERRUPTED, crash, end
 
 if TYPE_CHECKING:
     from ..runs import Result
 
+_CURES = {
+    errno.ENOSPC: "make room on the disk",
+    errno.EDQUOT: "make room on the disk",
+    errno.EACCES: "change its permissions, or give another path",
+    errno.EROFS: "give a path that can be written",
+    errno.ENOENT: "check the path, and that its folder exists",
+    errno.ENOTDIR: "a part of that path is a file: give another",
+    errno.EISDIR: "give a file's name",
+    errno.EEXIST: "give another path",
+    errno.ENAMETOOLONG: "give a shorter one",
+}
+
 app = typer.Typer(
     help="Make a real array radiate the pattern that was asked for.\n\n"
-    "Exit codes: 0 done, 1 goal not met, 2 bad input, 3 instrument fault.",
+    "Exit codes: 0 done, 1 goal not met, 2 bad input, 3 instrument fault, 70 internal fault.",
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -82,13 +95,18 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
             with terminable():
                 if result := function(**options):
                     _show(result, options["as_json"])
+                sys.stdout.flush()  # while its failure can still be told
         except KeyboardInterrupt as error:  # SIGTERM arrives as one too, with its number
             _fail(error, "stopped", 128 + (error.args[0] if error.args else signal.SIGINT))
+        except typer.Abort as error:
+            _fail(error, "stopped", INTERRUPTED)
+        except (BrokenPipeError, MemoryError) as error:
+            crash(error)
         except Exception as error:
             from ...model.errors import InputError, InstrumentError
 
             if not isinstance(error, InputError | InstrumentError | OSError):
-                raise
+                crash(error)
             _fail(error, _spoken(error), 3 if isinstance(error, InstrumentError) else 2)
 
     return registered
@@ -97,13 +115,12 @@ def command(function: Callable[..., Any]) -> Callable[..., None]:
 def _spoken(error: Exception) -> str:
     if not (isinstance(error, OSError) and error.strerror):
         return str(error)
-    cure = "make room on the disk" if error.errno in (errno.ENOSPC, errno.EDQUOT) else None
+    cure = _CURES.get(error.errno or 0)
     return ": ".join(str(part) for part in (error.filename, error.strerror, cure) if part)
 
 
-def _fail(error: BaseException | None, message: str, code: int) -> None:
-    print("\n".join([f"beamloop: {message}", *getattr(error, "__notes__", [])]), file=sys.stderr)
-    sys.exit(code)
+def _fail(error: BaseException | None, message: str, code: int) -> NoReturn:
+    end(error, message, code)
 
 
 def _show(result: "Result", as_json: bool) -> None:

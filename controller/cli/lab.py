@@ -58,18 +58,20 @@ def record(transcript: Transcript, words: Words) -> None:
     """Run a command, and write down every byte to and from its --bench."""
     bench, rest = _without_bench(words)
     if bench is None:
-        raise typer.BadParameter("the command has no --bench to record")
+        from ...model.errors import InputError
+
+        raise InputError("the command has no --bench to record: add one")
     with api.record(bench, transcript) as tapped:
-        code = _exit_code([*rest, "--bench", str(tapped)])
-    raise SystemExit(code)
+        ending = _ending([*rest, "--bench", str(tapped)])
+    raise ending
 
 
 @command
 def replay(transcript: Transcript, words: Words) -> None:
     """Run a command against a transcript; it fails if one byte differs."""
     with api.replay(transcript) as recorded:
-        code = _exit_code([*_without_bench(words)[1], "--bench", str(recorded)])
-    raise SystemExit(code)
+        ending = _ending([*_without_bench(words)[1], "--bench", str(recorded)])
+    raise ending
 
 
 def _without_bench(words: list[str]) -> tuple[str | None, list[str]]:
@@ -80,9 +82,9 @@ def _without_bench(words: list[str]) -> tuple[str | None, list[str]]:
     return words[at + 1], words[:at] + words[at + 2 :]
 
 
-def _exit_code(words: list[str]) -> object:
+def _ending(words: list[str]) -> SystemExit:
     try:
         app(words, prog_name="beamloop")
     except SystemExit as ending:
-        return ending.code
-    return 0
+        return ending
+    return SystemExit(0)
