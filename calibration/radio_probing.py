@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from ..model.directions import cut
-from ..model.errors import InstrumentError
+from ..model.errors import ReadingsError
 from ..model.states import Codes, StateTable
 from ..model.units import Complexes, Integers, Mask, Reals
 from .calibration import Calibration
@@ -44,7 +44,7 @@ class RadioProber(Prober):
         )
         levels = np.abs(known.response(self._model, cut(angle_deg))) * ~known.dead
         if np.count_nonzero(levels) < 2:
-            raise InstrumentError("receiver: with one live element a radio has no phase reference")
+            raise ReadingsError("receiver: with one live element a radio has no phase reference")
         members = self._reception.members(count)
         strangers = ~(members.T @ members) * levels
         rows = np.full((len(state), count), StateTable.MUTED)

@@ -11,7 +11,7 @@ from itertools import count
 
 import numpy as np
 
-from ..model.errors import InputError, InstrumentError
+from ..model.errors import InputError, ReadingsError
 from ..model.states import Codes
 from ..model.switch_table import SwitchLimits, SwitchTable
 from ..model.units import Complexes, Integers, Reals
@@ -221,7 +221,7 @@ class _ByPulses(Prober):
 
 def _check_signal(strengths: Reals, noise: Sequence[float], state: State) -> None:
     if not strengths.max() > 5 * np.median(noise):
-        raise InstrumentError(
+        raise ReadingsError(
             f"receiver: no switch changes what it reads at {state[0]:g}°: check the cables, "
             "the switches' supply and [switch] elements"
         )

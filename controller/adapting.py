@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.calibration import Calibration
 from ..model.array import Array, ModelArray
 from ..model.array_spec import ArraySpec
 from ..model.directions import Bearing, describe, toward
@@ -23,6 +22,7 @@ from ..solvers.adaptive.reconstruction import nearest, unwanted_covariance
 from ..solvers.adaptive.snapshots import checked, output_power, spread
 from . import adaptive_plots
 from .inputs import Source, locate, named_files
+from .provenance import open_calibration
 from .report import write_report
 from .runs import Result, RunFolder, check_unused
 
@@ -104,7 +104,7 @@ def _read(source: str | Path | Complexes) -> tuple[Complexes, float | None]:
 
 
 def _calibrated(model: Array, path: str | Path) -> Array:
-    calibration = Calibration.load(path)
+    calibration = open_calibration(path)
     if len(calibration.table) != len(model):
         raise InputError(f"{path}: has {len(calibration.table)} channels, not {len(model)}")
     return calibration.array(model)

@@ -28,8 +28,9 @@ from ..drivers.protocols import (
 )
 from ..drivers.registry import parse_settings
 from ..model.array import Array, ModelArray
-from ..model.array_spec import ArraySpec, Length
+from ..model.array_spec import ArraySpec
 from ..model.errors import BeamloopError, InputError, InstrumentError, note
+from ..model.lengths import Length, note_bare
 from ..model.pattern import Origin
 from ..model.schema import Section, blame
 from ..model.states import Codes, StateTable
@@ -39,6 +40,7 @@ from .signals import terminable, uninterruptible
 
 ROLES = ("receiver", "beamformer", "switch", "positioner")  # the order in which they are made safe
 _LASTING = ("beamformer", "switch")  # what goes on working after it is closed
+_USUAL_RANGE_WL = (10, 500)  # a room's few metres lie below, and its millimetres above
 _UNSAFE = "the {} may not be safe, so check it by hand: {}"
 
 
@@ -49,6 +51,14 @@ class RangeSettings(Section):
     """From the array to the source."""
     retries: Annotated[int, Field(strict=True, ge=0, le=1000)] = 2
     """How often a step is repeated after a lost link."""
+
+    def check_distance(self, frequency_hz: float | None) -> None:
+        """Note a bare distance that seems to lack its unit."""
+        if isinstance(self.distance, str) or not self.distance:
+            return
+        if not _USUAL_RANGE_WL[0] <= self.distance < _USUAL_RANGE_WL[1]:
+            unit = "m" if self.distance < _USUAL_RANGE_WL[0] else "mm"
+            note_bare("[range] distance", self.distance, unit, frequency_hz)
 
 
 class Bench:
@@ -88,6 +98,7 @@ class Bench:
             self.range = RangeSettings.parse(tables.get("range", {}), "range")
             self.distance_wl = layout.wavelengths("[range] distance", self.range.distance or 0)
             """From the array to the source; 0 if it is not known."""
+            self.range.check_distance(self.array.frequency_hz)
             self.settings: dict[str, Any] = {
                 role: parse_settings(role, tables[role], path.parent)
                 for role in ROLES

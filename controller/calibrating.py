@@ -22,7 +22,7 @@ from .inputs import Source
 from .provenance import load_calibration, stamp
 from .report import write_report
 from .resuming import resumable
-from .runs import Result, RunFolder, check_unused
+from .runs import Result, RunFolder, check_unused, quoted
 from .session import Probe, Session, Step, band, session
 from .switched_steps import calibrate_switched
 
@@ -166,7 +166,8 @@ def _check(
         )
     shortfall = (
         f"the channels have drifted by {drift.channels_deg:.1f}° rms, over {drift.limit_deg:.1f}°: "
-        f"renew their gains with calibrate --calibration {path}"
+        "renew their gains with: "
+        f"beamloop calibrate --bench {quoted(rig.path)} --calibration {quoted(Path(path))}"
     )
     figures = {"origin": rig.origin, "goal_met": drift.holds} | drift_figures(drift)
     figures |= {"verdict": "The calibration holds" if drift.holds else "The calibration is stale"}

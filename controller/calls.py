@@ -21,7 +21,7 @@ from ..model.states import Codes
 from .bench import Bench
 from .inputs import locate
 from .readings import FILE_NAME as READINGS
-from .runs import CALL
+from .runs import CALL, damaged
 
 FORMAT_VERSION = 1
 _DATA = (".csv", ".json", ".npz")  # what a command may read in a folder
@@ -58,7 +58,7 @@ class Call:
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{folder / CALL}: is damaged: start the run again") from None
+            raise damaged(folder / CALL, "call") from None
 
 
 class _Packer:

@@ -1,5 +1,6 @@
 """A run or a file, seen as whichever core type an export needs."""
 
+import os
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -32,7 +33,7 @@ class Exportable:
     def __init__(self, path: Path, options: ReadOptions, spec: Spec | None) -> None:
         self._path, self._options, self._spec = path, options, spec
         self._summary = read_summary(path) if is_run(path) else {}
-        self.name = path.resolve().stem
+        self.name = Path(os.path.realpath(path)).stem  # `resolve` raises at a loop of links
 
     @cached_property
     def held(self) -> Contents:

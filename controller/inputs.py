@@ -1,5 +1,6 @@
 """Finding and reading spec and bench files."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from importlib.resources import files
@@ -10,7 +11,9 @@ from ..model.array import Array
 from ..model.array_spec import ArraySpec
 from ..model.errors import InputError
 from ..model.goal import Goal
+from ..model.lengths import check_bare
 from ..model.schema import Section, blame, read_toml, unknown
+from ..model.spelling import meant_path
 from ..model.switching_spec import SwitchingSpec
 from ..model.tolerance import Tolerance
 from ..solvers.feeds.spec import FeedSpec
@@ -20,6 +23,7 @@ Source = str | Path
 """A path, or the name of a shipped config."""
 
 SHIPPED = Path(str(files("beamloop.configs")))
+_USUAL_SPACINGS = 50  # across an aperture that has no array, such as a dish: up to 200 wavelengths
 
 
 def locate(source: Source) -> Path:
@@ -30,8 +34,9 @@ def locate(source: Source) -> Path:
     name = str(source).removesuffix(".toml")
     if name in names:
         return SHIPPED / f"{name}.toml"
-    cure = unknown("shipped config", name, names) if path.name == str(source) else "check the path"
-    raise InputError(f"{source}: no such file; {cure}")
+    if path.is_dir():
+        raise InputError(f"{source}: is a folder: give a TOML file, or a shipped config's name")
+    raise InputError(f"{source}: no such file, folder or shipped config: {meant_path(path, names)}")
 
 
 def is_spec(path: Path) -> bool:
@@ -111,8 +116,21 @@ class Spec:
             )
             feed = FeedSpec.check(tables["feed"]) if "feed" in tables else {}
             array = _equip(layout.build(), switching) if layout else None
+        _check_lengths(method, array)
         named = tuple(named_files(layout, goal, method))
         return cls(path, array, goal, method, tolerance, named, switching, feed)
+
+
+def _check_lengths(method: Method, array: Array | None) -> None:
+    """Note any of the method's lengths that seems to lack its unit."""
+    frequency_hz = getattr(method, "frequency_hz", array.frequency_hz if array else None)
+    across = _USUAL_SPACINGS
+    if array is not None:
+        across = len(array) if array.is_cut else math.sqrt(len(array))
+    for name, length in method:
+        if name.endswith("_wl") and name in method.model_fields_set:
+            key = name.removesuffix("_wl")
+            check_bare(f"[method] {key}", length, frequency_hz, 1 if "spacing" in key else across)
 
 
 def _equip(array: Array, switching: SwitchingSpec | None) -> Array:

@@ -13,9 +13,12 @@ from ..drivers.sdr.receiver import SdrSettings
 from ..model.array import ModelArray
 from ..model.errors import InputError, note
 from ..model.schema import blame
+from ..model.spelling import meant_path
 from ..model.units import SPEED_OF_LIGHT
 from .bench import Bench
+from .runs import quoted
 from .session import Session, description, is_same
+from .stored import BenchFacts, wrong_key
 
 _WARMER_C = 10
 _DETUNED = 0.002
@@ -45,12 +48,36 @@ def _temperatures(bench: Bench) -> list[float]:
     return beamformer.temperatures_c() if isinstance(beamformer, Thermometer) else []
 
 
+def open_calibration(path: str | Path) -> Calibration:
+    if not Path(path).exists():
+        raise InputError(f"{path}: not a calibration, for there is none: {meant_path(Path(path))}")
+    calibration = Calibration.load(path)
+    if part := _damaged_part(calibration):
+        raise InputError(f"{path}: is damaged in its {part}: restore it, or calibrate again")
+    return calibration
+
+
+def _damaged_part(calibration: Calibration) -> str | None:
+    table = calibration.table
+    if not isinstance(calibration.sigma, int | float) or not calibration.sigma >= 0:
+        return "sigma"
+    if not np.isfinite(table.gains).all():
+        return "table_gains"
+    sigma = np.asarray(table.sigma)  # a table that has none stores one NaN
+    if sigma.ndim and (sigma.shape != table.gains.shape or np.isnan(sigma).any()):
+        return "table_sigma"
+    angles = len(calibration.angles_deg)
+    if not angles or calibration.patterns.shape != (angles, len(table)):
+        return "patterns"
+    return wrong_key(BenchFacts, calibration.bench)
+
+
 def load_calibration(path: str | Path, bench: Bench) -> Calibration:
     """Open a calibration for a bench that is not yet connected, and refuse another bench's.
 
     The instruments are compared once it connects. A radio is then set to the calibration's gain.
     """
-    calibration = Calibration.load(path)
+    calibration = open_calibration(path)
     with blame(path):
         if calibration.band and bench.array.frequency_hz and calibration.frequency_hz:
             calibration = calibration.at(bench.array.frequency_hz)
@@ -60,8 +87,11 @@ def load_calibration(path: str | Path, bench: Bench) -> Calibration:
     return calibration
 
 
-def _refusal(difference: str) -> InputError:
-    return InputError(f"belongs to another bench: {difference}: calibrate again")
+def _refusal(difference: str, bench: Bench) -> InputError:
+    return InputError(
+        f"belongs to another bench: {difference}: "
+        f"calibrate again, with: beamloop calibrate --bench {quoted(bench.path)}"
+    )
 
 
 def _check_file(calibration: Calibration, bench: Bench) -> None:
@@ -69,12 +99,12 @@ def _check_file(calibration: Calibration, bench: Bench) -> None:
     now = description(bench) | _layout(bench) | {"channels": len(bench.array)}
     for key in ("channels", "frequency_hz", "mode", "chips"):
         if None not in (then.get(key), now[key]) and then[key] != now[key]:
-            raise _refusal(f"it has {key} = {then[key]}, and {bench.path} has {now[key]}")
+            raise _refusal(f"it has {key} = {then[key]}, and {bench.path} has {now[key]}", bench)
     if calibration.table.shape != bench.table.shape:
-        raise _refusal("its beamformer has other codes")
+        raise _refusal("its beamformer has other codes", bench)
     places = then.get("positions_mm"), now["positions_mm"]
     if places[0] and places[1] and not np.allclose(places[0], places[1], atol=0.01):
-        raise _refusal(f"its elements do not lie where those of {bench.path} do")
+        raise _refusal(f"its elements do not lie where those of {bench.path} do", bench)
 
 
 def _hold_gain(gain_db: float | None, bench: Bench) -> None:
@@ -96,14 +126,15 @@ def _check_instruments(calibration: Calibration, path: str | Path, bench: Bench)
         pair = then.get("instruments", {}).get(role), bench.identities.get(role)
         if pair[0] and pair[1] and not is_same(pair[0], pair[1]):
             with blame(path):
-                raise _refusal('its {} was "{}", and this is "{}"'.format(role, *pair))
+                raise _refusal('its {} was "{}", and this is "{}"'.format(role, *pair), bench)
     before = then.get("temperatures_c")
     if before and "beamformer" in bench.identities and (now := _temperatures(bench)):
         change = float(np.mean(now) - np.mean(before))
         if abs(change) >= _WARMER_C:
             note(
                 f"the chips are {abs(change):.0f} °C {'warmer' if change > 0 else 'cooler'} than "
-                f"when they were calibrated: test it with calibrate --check {path}"
+                f"when they were calibrated: test it with: "
+                f"beamloop calibrate --bench {quoted(bench.path)} --check {quoted(Path(path))}"
             )
     if "receiver" in bench.identities and isinstance(radio := bench.receiver, Sampler):
         moved_hz = abs(radio.frequency_hz - then.get("source_hz", radio.frequency_hz))

@@ -20,8 +20,19 @@ from .bench import Bench
 from .calls import Call
 from .inputs import Source
 from .locks import holding
-from .runs import ATTEMPT, CALL, SCRATCH, Attempt, Result, RunFolder, read_summary
+from .runs import (
+    ATTEMPT,
+    CALL,
+    SCRATCH,
+    START_AGAIN,
+    Attempt,
+    Result,
+    RunFolder,
+    damaged,
+    read_summary,
+)
 from .signals import terminable
+from .stored import fits_command
 
 _P = ParamSpec("_P")
 _FREE_KEYS = (*addresses.KEYS, "visa", "timeout", "retries", "speed", "settle", "gain")
@@ -81,14 +92,28 @@ def resume(folder: str | Path, *, bench: Source | None = None, progress: bool = 
     summary = read_summary(path)
     if not (path / SCRATCH / CALL).exists():
         if summary.get("status") == "done":
-            notes = [*summary["notes"], f"{path} was finished already"]
-            return Result(summary | {"notes": notes}, path)
-        raise InputError(f"{path}: holds no call to go on with: start the command again")
+            return _finished(summary, path)
+        raise InputError(f"{path}: holds no call to go on with: {START_AGAIN}")
     with _attempting(Attempt(lambda folder: folder.journal.reserve(), path)) as locks:
         locks.enter_context(_owning(path))
         call = Call.load(path / SCRATCH)
+        command = _command(call, path)
         arguments = call.arguments | _other_bench(bench, call)
-        return _command(call, path)(**arguments, progress=progress)
+        return command(**arguments, progress=progress)
+
+
+def _finished(summary: dict[str, Any], path: Path) -> Result:
+    from .report import figures, headline
+
+    try:  # every figure that is shown has to be of its kind
+        headline(summary)
+        figures(summary)
+        notes = [*summary["notes"], f"{path} was finished already"]
+        if summary["goal_met"] is False and "shortfall" not in summary:
+            raise KeyError("shortfall")
+    except (KeyError, TypeError, ValueError):
+        raise damaged(path / "summary.json", "figures") from None
+    return Result(summary | {"notes": notes}, path)
 
 
 def _command(call: Call, path: Path) -> Callable[..., Result]:
@@ -97,6 +122,8 @@ def _command(call: Call, path: Path) -> Callable[..., Result]:
     command: Any = getattr(controller, call.command, None)
     if command not in _COMMANDS:
         raise InputError(f'{path}: this beamloop cannot resume "{call.command}": upgrade it')
+    if not fits_command(call.arguments, command):
+        raise damaged(path / SCRATCH / CALL, "arguments")
     return command
 
 

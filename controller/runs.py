@@ -17,15 +17,19 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from ..model.errors import InputError
+from ..drivers.protocols import LinkError
+from ..model.errors import InputError, InstrumentError, ReadingsError
 from ..model.excitation import Excitation
 from ..model.pattern import Pattern
+from ..model.spelling import meant_path
 from .readings import Journal
+from .stored import RunFacts, wrong_key
 
 FORMAT_VERSION = 1
 SCRATCH = "resume"
 """The sub-folder that holds what an unfinished run needs to go on."""
 CALL = "call.json"
+START_AGAIN = "start the command again, in a new folder"
 _LASTING = ("started", "faults", "remembered", "instruments")
 
 
@@ -71,17 +75,28 @@ def check_unused(out: str | Path | None) -> None:
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
+    if not folder.exists():
+        raise InputError(f"{folder}: not a run folder, for there is none: {meant_path(folder)}")
     try:
         summary = json.loads(path.read_bytes())
         newer = summary["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder}: not a run folder: it has no readable summary.json") from None
+        raise InputError(
+            f"{folder}: not a run folder: it has no readable summary.json: "
+            "give a folder that a command wrote"
+        ) from None
     if newer:
         raise InputError(
             f"{path}: format version {summary['format_version']} is newer than this beamloop's "
             f"{FORMAT_VERSION}: upgrade beamloop"
         )
+    if key := wrong_key(RunFacts, summary):
+        raise damaged(path, key)
     return summary
+
+
+def damaged(path: Path, what: str) -> InputError:
+    return InputError(f"{path}: is damaged in its {what}: restore it, or {START_AGAIN}")
 
 
 class RunFolder:
@@ -102,6 +117,8 @@ class RunFolder:
             self.facts["resumed"] = [*before.get("resumed", []), self.facts["started"]]
             self.facts |= {key: before[key] for key in _LASTING if key in before}
             self.journal.recover()
+            if self.sweeps and "instruments" not in before:
+                raise damaged(earlier / "summary.json", "instruments")
         else:
             self.finish({"status": "running"})
         self._started_s = datetime.fromisoformat(self.facts["started"]).timestamp()
@@ -161,13 +178,21 @@ class RunFolder:
         advice = [f"the {self.sweeps} readings so far are in {self.journal.path}"] * (
             self.sweeps > 0
         )
-        if (self.path / SCRATCH / CALL).exists():
-            advice.append(f"go on with: beamloop resume {_quoted(self.path)}")
+        if (self.path / SCRATCH / CALL).exists() and self._may_pass(error):
+            advice.append(f"go on with: beamloop resume {quoted(self.path)}")
         if advice:
             error.add_note("; ".join(advice))
 
+    def _may_pass(self, error: BaseException) -> bool:
+        """Whether resuming can get past it. That keeps the inputs, and the readings so far."""
+        if isinstance(error, KeyboardInterrupt | OSError | LinkError):
+            return True
+        # Before the first reading, an instrument's refusal is as a rule that of a setting.
+        is_fault = isinstance(error, InstrumentError) and not isinstance(error, ReadingsError)
+        return is_fault and self.sweeps > 0
 
-def _quoted(path: Path) -> str:
+
+def quoted(path: Path) -> str:
     """As it is typed in this system's shell. That of Windows knows no single quotes."""
     return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(str(path))
 

@@ -23,7 +23,10 @@ def init(name: str | None = None, *, out: str | Path | None = None) -> list[Path
         if one not in (*_TEMPLATES, *shipped):
             raise InputError(unknown("config", one, [*_TEMPLATES, *shipped]))
         if path.exists():
-            raise InputError(f"{path}: already exists, and is never overwritten: give an --out")
+            raise InputError(
+                f"{path}: already exists, and is never overwritten: "
+                f"name another file, as in: beamloop init {one} --out my-{path.name}"
+            )
     for one, path in zip(names, paths, strict=True):
         text = (SHIPPED / f"{_TEMPLATES.get(one, one)}.toml").read_text(encoding="utf-8")
         path.write_text(text, encoding="utf-8")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from . import layouts
 from .array import Array, ModelArray, check_count
@@ -23,19 +23,9 @@ from .elements import (
 from .errors import InputError
 from .files import read_element_patterns, read_positions
 from .formats import ReadOptions
+from .lengths import Length, check_bare
 from .schema import Count, File, FileOrFolder, Hertz, Listed, Number, Section, blame, unknown
 from .units import SPEED_OF_LIGHT, Integers, Reals, parse_quantity
-
-
-def _length(value: Any) -> float | str:
-    size = parse_quantity(value, "length") if isinstance(value, str) else value
-    if isinstance(size, bool) or not isinstance(size, int | float) or not 0 <= size < np.inf:
-        raise InputError(f'{value!r} is not a length: give wavelengths, or a string like "14 mm"')
-    return value
-
-
-Length = Annotated[float | str, PlainValidator(_length)]
-"""Wavelengths, or a string with its unit."""
 
 _ELEMENTS: dict[str, tuple[Callable[..., Element], str | None]] = {
     "isotropic": (Isotropic, None),
@@ -104,6 +94,7 @@ class ArraySpec(Section):
 
     def build(self) -> Array:
         with blame("[array]"):
+            self._check_lengths()
             array = _LAYOUTS[self.layout][0](self)
             changes: dict[str, Any] = {"frequency_hz": self.frequency or array.frequency_hz}
             if isinstance(array, ModelArray):
@@ -115,6 +106,22 @@ class ArraySpec(Section):
                 for key in ("failed", "off"):
                     changes["gains"][_indices(key, getattr(self, key), len(array))] = 0
             return replace(array, subarrays=self._subarrays(len(array)), **changes)  # type: ignore
+
+    def _check_lengths(self) -> None:
+        """Note any length that seems to lack its unit, by the spacings that it usually spans."""
+        around = self.count[0] if self.count else 1
+        radius_spacings = around / np.pi  # if the elements go half-way round
+        if self.layout == "sphere":
+            radius_spacings = np.sqrt(radius_spacings)  # or cover a quarter of it
+        lengths = [("spacing", length, 1) for length in self.spacing]
+        lengths += [("radii", radius, len(self.radii)) for radius in self.radii[-1:]]
+        lengths += [
+            ("radius", self.radius, radius_spacings),
+            ("element length", self.element.length, 1),
+            ("element radius", self.element.radius, 0.4),  # of a patch: 0.2 at a spacing of 0.5
+        ]
+        for key, length, spacings in lengths:
+            check_bare(f"[array] {key}", length, self.frequency, spacings)
 
     def wavelengths(self, key: str, length: float | str) -> float:
         if not isinstance(length, str):

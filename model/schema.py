@@ -1,6 +1,5 @@
 """Validated TOML tables: the base class of every table, and errors that name file, key and cure."""
 
-import difflib
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -20,6 +19,7 @@ from pydantic import (
 )
 
 from .errors import InputError
+from .spelling import meant_path, meant_word
 from .text import read_text
 from .units import parse_quantity
 
@@ -63,11 +63,8 @@ class Section(BaseModel):
 
 
 def unknown(what: str, word: str, choices: Iterable[str]) -> str:
-    """The complaint about a word that is not among `choices`, with the nearest one."""
-    choices = list(choices)
-    nearest = difflib.get_close_matches(str(word).lower(), choices, n=1)
-    cure = f'did you mean "{nearest[0]}"?' if nearest else f"use one of {', '.join(choices)}"
-    return f'unknown {what} "{word}": {cure}'
+    """The complaint about a word that is not among `choices`, with the nearest ones."""
+    return f'unknown {what} "{word}": {meant_word(str(word), choices)}'
 
 
 def describe(error: ValidationError, table: str) -> str:
@@ -93,7 +90,10 @@ def blame(where: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        blamed = InputError(f"{where}: {error}")
+        for remark in getattr(error, "__notes__", ()):
+            blamed.add_note(remark)
+        raise blamed from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -128,7 +128,10 @@ def _existing(test: Callable[[Path], bool]) -> AfterValidator:
     def find(path: Path, info: ValidationInfo) -> Path:
         path = (info.context or {}).get("folder", Path()) / path
         if not test(path):
-            raise InputError(f"no file {path}: paths are relative to the file that names them")
+            cure = "it is a folder" if path.is_dir() else meant_path(path)
+            raise InputError(
+                f"no file {path}: paths are relative to the file that names them; {cure}"
+            )
         return path
 
     return AfterValidator(find)

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from .errors import InputError
+from .spelling import meant_path
 
 MAX_BYTES = 256 * 2**20
 
@@ -18,7 +19,8 @@ def read_text(path: Path) -> str:
             raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB")
         raw = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}): check the path") from None
+        cure = meant_path(path) if isinstance(error, FileNotFoundError) else "check the path"
+        raise InputError(f"{path}: cannot be read ({error.strerror}): {cure}") from None
     if raw[:1] == b"\x80" and raw[1:2] < b"\x06":
         raise InputError(f"{path}: is a Python pickle, which could run code: it is not opened")
     try:

@@ -18,13 +18,14 @@ from .search import as_many
 from .units import FLOOR_DB, Complexes, Reals, amplitude
 
 _Spread = Annotated[Number, Field(ge=0)]
+_WILDEST_DB = 100  # far beyond any real error, and still safe from overflow
 _BATCH = 20  # trials in one task
 
 
 class Tolerance(Section):
     """Independent errors of each element, as standard deviations, and its chance of failing."""
 
-    gain_db: _Spread = Field(default=0.0, validation_alias="gain")
+    gain_db: Annotated[_Spread, Field(le=_WILDEST_DB)] = Field(default=0.0, validation_alias="gain")
     phase_deg: _Spread = Field(default=0.0, validation_alias="phase")
     position_wl: _Spread = Field(default=0.0, validation_alias="position")
     failure_rate: Annotated[Number, Field(ge=0, lt=1)] = 0.0

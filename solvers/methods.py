@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import Field, create_model
 
 from ..model.array import Array
-from ..model.array_spec import Length
 from ..model.errors import InputError
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.lengths import Length
 from ..model.schema import Section, Seed, unknown
 from ..model.units import SPEED_OF_LIGHT, parse_quantity
 from . import classical, footprints, geometry, modulation

@@ -17,6 +17,7 @@ import numpy as np
 
 from ..errors import InputError, note
 from ..schema import blame
+from ..spelling import meant_path
 from ..text import read_text
 from ..units import Complexes
 
@@ -57,7 +58,9 @@ def _reading(path: Path) -> Iterator[None]:
         except (OSError, EOFError, zlib.error, LZMAError, zipfile.BadZipFile) as error:
             where = Path(getattr(error, "filename", None) or path).name
             problem = getattr(error, "strerror", None) or "it is damaged"
-            raise InputError(f"cannot read {where} ({problem}): check the path") from None
+            is_absent = isinstance(error, FileNotFoundError) and not path.exists()
+            cure = meant_path(path) if is_absent else "check the path"
+            raise InputError(f"cannot read {where} ({problem}): {cure}") from None
 
 
 def _npy(path: Path) -> Complexes:

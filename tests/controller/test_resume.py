@@ -14,7 +14,7 @@ from helpers import bench_file, give_up_soon, write
 
 from beamloop.controller import Bench, apply, calibrate, design, measure, resume, run
 from beamloop.controller.readings import Journal, Order, Record
-from beamloop.controller.runs import _quoted
+from beamloop.controller.runs import quoted
 from beamloop.controller.session import Session
 from beamloop.drivers.emulators.scpi import ScpiError
 from beamloop.model import Codes, Excitation, InputError, InstrumentError, Reading
@@ -256,5 +256,5 @@ def test_a_design_that_was_synthesised_round_a_dead_element_goes_on_as_that_beam
 
 def test_the_advice_to_resume_is_quoted_for_the_shell_of_windows(monkeypatch):
     monkeypatch.setattr("beamloop.controller.runs.sys", SimpleNamespace(platform="win32"))
-    assert _quoted(PureWindowsPath("runs/a")) == r"runs\a"
-    assert _quoted(PureWindowsPath("my runs/a")) == r'"my runs\a"'
+    assert quoted(PureWindowsPath("runs/a")) == r"runs\a"
+    assert quoted(PureWindowsPath("my runs/a")) == r'"my runs\a"'
