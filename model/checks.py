@@ -1,23 +1,48 @@
 """A goal, spelled out for one array: every limit at every frequency and scan angle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import product
 
 import numpy as np
+from pydantic import PrivateAttr
 
 from .array import Array, MeasuredArray
-from .directions import cut, describe, separation_deg
+from .directions import BORESIGHT, cut, describe, separation_deg
 from .errors import InputError, note
 from .goal import Coverage, Goal, Region
+from .lobes import field_of_view
 from .operating import OperatingPoint, OperatingRange, over_subarray
 from .schema import blame
 from .survey import Peaks, PointSurvey, Survey, survey
-from .units import Complexes, amplitude, db
+from .sweep import Reference, Sweep, SweptPeaks
+from .swept_field import SweptField
+from .units import Complexes, Reals, amplitude, db
 
 TOLERANCE_DB = 1e-3
 """How far past a limit still counts as met: rounding, and no more."""
+
+_AXIS = "null on the axis"
+_RECHECKED = 4  # of the highest levels under an interpolated peak, those whose own peak is found
+
+Setting = tuple[float, float]
+
+
+class WatchedGoal(Goal):
+    """A goal whose checks stand at further frequencies and scan angles, besides the even steps."""
+
+    _settings: Mapping[str, tuple[Setting, ...]] = PrivateAttr(default_factory=dict)
+
+    @classmethod
+    def of(cls, goal: Goal, more: Mapping[str, list[Setting]]) -> "WatchedGoal":
+        """`more` has the settings to add, by the name of the margin that they belong to."""
+        watched = cls.model_construct(goal.model_fields_set, **dict(goal))
+        known = goal._settings if isinstance(goal, WatchedGoal) else {}
+        watched._settings = {
+            name: (*known.get(name, ()), *more.get(name, ())) for name in {*known, *more}
+        }
+        return watched
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +54,15 @@ class Check:
     point: OperatingPoint
     survey: Survey
     is_null: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class SweptCheck:
+    """A null or a region over the whole band and scan range."""
+
+    name: str
+    level_db: float | None
+    sweep: Sweep
 
 
 @dataclass(frozen=True)
@@ -50,23 +84,27 @@ class Margin:
 
 
 class Checks:
-    """Built once for an array and a goal, it judges any weights."""
+    """Built once for an array and a goal, it judges any weights.
+
+    `margins` holds for every frequency of the band and every angle of the scan range. `nulls`,
+    `regions` and `coverage` stand at a few steps of them, for a search to work on.
+    """
 
     def __init__(self, array: Array, goal: Goal) -> None:
         self.array, self.goal = array, goal
         self.error = 0.0 if goal.weight_error_db is None else float(amplitude(goal.weight_error_db))
         self.range = OperatingRange(array, goal)
         self.nominal = self.range.nominal
-        self._points: dict[tuple[float | None, float | None], OperatingPoint] = {}
-        self._points[None, None] = self.nominal
+        self._points: dict[Setting, OperatingPoint] = {}
+        self._view = lru_cache(maxsize=32)(partial(_whole_view, array))
         with blame(f"the beam at {describe(goal.beam_deg)}"):
             if np.abs(self.nominal.beam_response).max() < 1e-12 * self._usual_response():
                 raise InputError("no element radiates that way: move the beam")
         self.nulls = [check for index in range(len(goal.nulls)) for check in self._null(index)]
         if goal.difference:
             self.nulls += [
-                Check("null on the axis", goal.null_level_db, point, where, is_null=True)
-                for point in self._operating_points(fine=False)
+                Check(_AXIS, goal.null_level_db, point, where, is_null=True)
+                for point in self._steps(_AXIS, fine=False)
                 for where in [PointSurvey(point.array, point.beam[None])]
             ]
         self.regions = [check for region in goal.sidelobes for check in self._region(region)]
@@ -79,9 +117,9 @@ class Checks:
         return np.abs(self.array.sampled).max() if isinstance(self.array, MeasuredArray) else 1.0
 
     def _null(self, index: int) -> list[Check]:
-        name, null = f"null at {describe(self.goal.nulls_deg[index])}", self.goal.nulls[index, None]
+        name, null = _null_name(self.goal, index), self.goal.nulls[index, None]
         checks = []
-        for point in self._operating_points(fine=True):
+        for point in self._steps(name, fine=True):
             if separation_deg(null[0], point.beam) < 1e-6:
                 raise InputError(f"the {name} is on the beam's scan range: move one of them")
             with blame(f"the {name}"):
@@ -94,7 +132,7 @@ class Checks:
         # be crossed between two.
         narrow = any(ends and np.ptp(ends) < 15 for ends in (region.angle_deg, region.theta_deg))
         checks = []
-        for point in self._operating_points(fine=narrow and self.array.is_cut):
+        for point in self._steps(region_name(region), fine=narrow and self.array.is_cut):
             if self.goal.coverage is None and region.contains(point.beam, point.beam):
                 raise InputError(
                     f"the sidelobe region {region} covers the beam as it scans: "
@@ -102,7 +140,7 @@ class Checks:
                 )
             where = survey(point.array, region, point.beam)
             if len(where.directions):
-                checks.append(Check(f"sidelobes {region}", region.level_db, point, where))
+                checks.append(Check(region_name(region), region.level_db, point, where))
         array, ends = self.array, region.angle_deg
         if (
             checks
@@ -116,12 +154,9 @@ class Checks:
         return checks
 
     def _coverage(self, area: Coverage) -> list[Check]:
-        """One check at each frequency. The coverage does not move as a beam scans."""
-        band = self.goal.band_hz
-        points = [self._point(step, None) for step in np.linspace(*band, 9)] if band else []
         checks = [
             Check("ripple", area.ripple_db, point, survey(point.array, area, point.beam))
-            for point in points or [self.nominal]
+            for point in self._steps("ripple", fine=False)
         ]
         if not len(checks[0].survey.directions):
             raise InputError(f"the coverage region {area} is empty: no {self._kind()} lies in it")
@@ -133,19 +168,19 @@ class Checks:
             return "sample of the patterns"
         return "direction of the φ = 0 cut" if self.array.is_cut else "direction"
 
-    def _operating_points(self, fine: bool) -> list[OperatingPoint]:
-        band, scan = self.goal.band_hz, self.goal.scan_deg
-        count = (17 if fine else 5) if band and scan else (129 if fine else 9)
-        steps = [np.linspace(*ends, count).tolist() if ends else [None] for ends in (band, scan)]
-        for frequency_hz, angle_deg in product(*steps):
-            if (frequency_hz, angle_deg) not in self._points:
-                self._points[frequency_hz, angle_deg] = self._point(frequency_hz, angle_deg)
-        return [
-            self._points[frequency_hz, angle_deg] for frequency_hz, angle_deg in product(*steps)
-        ]
-
-    def _point(self, frequency_hz: float | None, angle_deg: float | None) -> OperatingPoint:
-        return self.range.point((frequency_hz or 0, angle_deg or 0))
+    def _steps(self, name: str, fine: bool) -> list[OperatingPoint]:
+        """Even steps of the band and the scan range, and those that a watched goal adds."""
+        if self.range.is_nominal:
+            return [self.nominal]
+        goal = self.goal
+        count = (17 if fine else 5) if goal.band_hz and goal.scan_deg else (129 if fine else 9)
+        axes = np.linspace(self.range.low, self.range.high, count).T.tolist()
+        watched = goal._settings.get(name, ()) if isinstance(goal, WatchedGoal) else ()
+        settings = dict.fromkeys([*product(axes[0], axes[1]), *watched])
+        for setting in settings:
+            if setting not in self._points:
+                self._points[setting] = self.range.point(setting)
+        return [self._points[setting] for setting in settings]
 
     def worst(self, level_db: Callable[[OperatingPoint], float]) -> tuple[float, OperatingPoint]:
         """The highest value of a level anywhere in the band and the scan range, and its place."""
@@ -158,7 +193,7 @@ class Checks:
     @property
     def points(self) -> list[OperatingPoint]:
         """The operating points in use, the nominal one first."""
-        return list(self._points.values())
+        return [self.nominal, *self._points.values()]
 
     def beam_level(self, point: OperatingPoint, weights: Complexes) -> float:
         """|F(beam)|, less the most that the weight error can take from it."""
@@ -167,8 +202,7 @@ class Checks:
 
     def peaks(self, check: Check, weights: Complexes, within_db: float = 0.0) -> Peaks:
         """The maxima of |F| in a check's region, with the most that the weight error can add."""
-        blur = self.error * float(np.linalg.norm(weights))
-        return check.survey.peaks(weights * check.point.steering, within_db, blur)
+        return check.survey.peaks(weights * check.point.steering, within_db, self._blur(weights))
 
     @cached_property
     def best_gain(self) -> float:
@@ -195,25 +229,131 @@ class Checks:
     def ripple_db(self, check: Check, weights: Complexes) -> float:
         """Peak to peak about the coverage's contour."""
         assert self.goal.coverage
-        blur = self.error * float(np.linalg.norm(weights))
-        crests, troughs = check.survey.extremes(weights, self.goal.coverage.wanted, blur)
+        drive, contour = weights * check.point.steering, self.goal.coverage.wanted
+        crests, troughs = check.survey.extremes(drive, contour, self._blur(weights))
         return float(db(crests.highest) - db(troughs.heights.min()))
 
+    def ripple_at(self, weights: Complexes, point: OperatingPoint) -> float:
+        assert self.goal.coverage
+        where = survey(point.array, self.goal.coverage, point.beam)
+        return self.ripple_db(Check("ripple", None, point, where), weights)
+
+    def peak_level(self, point: OperatingPoint, weights: Complexes) -> float:
+        """The pattern's peak, less the most that the weight error can take from it."""
+        view = self._view(point.frequency_hz)
+        return max(view.peaks(weights * point.steering, 0, -self._blur(weights)).highest, 1e-300)
+
+    def _blur(self, weights: Complexes) -> float:
+        return self.error * float(np.linalg.norm(weights))
+
+    @cached_property
+    def swept(self) -> list[SweptCheck]:
+        """The nulls and the regions, in the order of `all`; none without a band or a scan range."""
+        goal, span = self.goal, self.range
+        if span.is_nominal:
+            return []
+        parts = [
+            SweptCheck(_null_name(goal, index), goal.null_level_db, Sweep(span, null[None]))
+            for index, null in enumerate(goal.nulls)
+        ]
+        if goal.difference:
+            parts.append(SweptCheck(_AXIS, goal.null_level_db, Sweep(span, None)))
+        return parts + [
+            SweptCheck(region_name(region), region.level_db, Sweep(span, region))
+            for region in goal.sidelobes
+        ]
+
+    @cached_property
+    def swept_field(self) -> SweptField:
+        return SweptField(self.range)
+
+    def reference(self, weights: Complexes, is_peak: bool = False) -> Reference:
+        """At any settings, the field towards the beam, or else the pattern's peak."""
+        if not is_peak:
+            beam = partial(self.swept_field.beam_heights, weights, self._blur(weights))
+            least = 1e-15 * self.best_gain * np.linalg.norm(weights) + 1e-150  # rounding error
+            return lambda settings: np.maximum(beam(settings), least)
+        # The peak follows the beam and changes slowly, so a few steps give it everywhere.
+        return self.range.interpolate(lambda point: self.peak_level(point, weights))
+
+    def swept_peaks(
+        self, check: SweptCheck, weights: Complexes, reference: Reference, floor: float = np.inf
+    ) -> SweptPeaks:
+        """The highest level of a null or a region, and its other maxima above `floor`."""
+        return check.sweep.peaks(weights, self._blur(weights), reference, floor)
+
     def margins(self, weights: Complexes, peak: float | None = None) -> list[Margin]:
-        """The worst case of each null, region and limit, relative to `peak` or else to the beam."""
-        worst: dict[tuple[str, float | None], float] = {}
+        """The worst case of each null, region and limit, and where in the band and scan it is.
+
+        Levels are relative to the beam, or to the pattern's peak at the same frequency and scan
+        angle if the goal says so or `peak`, the nominal pattern's, is given.
+        """
+        goal = self.goal
+        if peak is None and not goal.is_aimed:
+            peak = self.peak_level(self.nominal, weights)
+        if self.range.is_nominal:
+            lessened = self.peak_level(self.nominal, weights) if peak and self.error else peak
+            margins = self.margins_at_steps(weights, lessened)
+        else:
+            reference = self.reference(weights, is_peak=bool(peak))
+            margins = _worst_of_each(
+                [self._swept_margin(part, weights, reference, bool(peak)) for part in self.swept]
+            )
+            if goal.coverage:
+                ripple_db, point = self.worst(partial(self.ripple_at, weights))
+                margins.append(_margin("ripple", ripple_db, goal.coverage.ripple_db, point))
+        if goal.max_loss_db is not None:
+            margins.append(Margin("loss", self.loss_db(weights, peak), goal.max_loss_db))
+        return margins
+
+    def margins_at_steps(self, weights: Complexes, peak: float | None = None) -> list[Margin]:
+        """What a search sees: the levels and the ripple at its steps, under one `peak` if any."""
+        margins = []
         for check in self.all:
             reference = peak or self.beam_level(check.point, weights)
-            level = float(db(self.peaks(check, weights).highest) - db(reference))
-            key = (check.name, check.level_db)
-            worst[key] = max(worst.get(key, -np.inf), level)
-        margins = [Margin(name, level, limit) for (name, limit), level in worst.items()]
-        if peak and self.goal.coverage:
-            ripple_db = max(self.ripple_db(check, weights) for check in self.coverage)
-            margins.append(Margin("ripple", ripple_db, self.goal.coverage.ripple_db))
-        if self.goal.max_loss_db is not None:
-            margins.append(Margin("loss", self.loss_db(weights, peak), self.goal.max_loss_db))
-        return margins
+            level_db = float(db(self.peaks(check, weights).highest) - db(reference))
+            margins.append(_margin(check.name, level_db, check.level_db, check.point))
+        for check in self.coverage:
+            ripple_db = self.ripple_db(check, weights)
+            margins.append(_margin(check.name, ripple_db, check.level_db, check.point))
+        return _worst_of_each(margins)
+
+    def _swept_margin(
+        self, check: SweptCheck, weights: Complexes, reference: Reference, is_peak: bool
+    ) -> Margin:
+        peaks = self.swept_peaks(check, weights, reference)
+        top = check.sweep.distinct(peaks).select(slice(_RECHECKED if is_peak else 1))
+        points = [self.range.point(setting) for setting in top.settings]
+        levels: Reals = top.levels
+        if is_peak:
+            exact = [self.peak_level(point, weights) for point in points]
+            levels = levels * reference(top.settings) / exact
+        return _margin(check.name, float(db(levels.max())), check.level_db, points[levels.argmax()])
+
+
+def _whole_view(array: Array, frequency_hz: float | None) -> Survey:
+    return survey(array.at(frequency_hz), field_of_view(array), BORESIGHT)
+
+
+def _null_name(goal: Goal, index: int) -> str:
+    return f"null at {describe(goal.nulls_deg[index])}"
+
+
+def region_name(region: Region) -> str:
+    return f"sidelobes {region}"
+
+
+def _margin(name: str, value_db: float, limit_db: float | None, point: OperatingPoint) -> Margin:
+    return Margin(name, value_db, limit_db, point.frequency_hz, point.scan_deg)
+
+
+def _worst_of_each(margins: list[Margin]) -> list[Margin]:
+    worst: dict[tuple[str, float | None], Margin] = {}
+    for margin in margins:
+        key = (margin.name, margin.limit_db)
+        if key not in worst or margin.value_db > worst[key].value_db:
+            worst[key] = margin
+    return list(worst.values())
 
 
 def least_margin_db(margins: list[Margin] | tuple[Margin, ...]) -> float | None:

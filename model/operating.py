@@ -34,6 +34,10 @@ class OperatingPoint:
     frequency_hz: float | None = None
     scan_deg: float | None = None
 
+    @property
+    def setting(self) -> tuple[float, float]:
+        return self.frequency_hz or 0.0, self.scan_deg or 0.0
+
     def response(self, directions: Directions) -> Complexes:
         return self.array.response(directions) * self.steering
 
@@ -104,6 +108,20 @@ class OperatingRange:
         return [
             np.linspace(*ends) for ends in zip(self.low, self.high, counts.astype(int), strict=True)
         ]
+
+    def interpolate(self, height: Callable[[OperatingPoint], float]) -> Callable[[Reals], Reals]:
+        """A positive height that changes slowly, at any settings, from a few steps of it."""
+        from scipy.interpolate import RegularGridInterpolator
+
+        axes = self.axes(np.minimum(self.lobes, 32), most=81)
+        ranges = self.high > self.low
+        heights = [height(self.point(np.array(setting))) for setting in product(*axes)]
+        if not ranges.any():
+            return lambda settings: np.full(len(settings), heights[0])
+        axes = [axis for axis in axes if len(axis) > 1]
+        logarithms = np.log(heights).reshape([len(axis) for axis in axes])
+        table = RegularGridInterpolator(axes, logarithms)
+        return lambda settings: np.exp(table(settings[:, ranges]))
 
     def crests(
         self, level_db: Callable[[OperatingPoint], float]

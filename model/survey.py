@@ -198,9 +198,10 @@ class _Climb:
         self.points[better], self.heights[better] = trials[best][better], heights[best][better]
 
 
-def neighbourhood_max(grid: Reals) -> Reals:
+def neighbourhood_max(grid: Reals, first_axis: int = 0) -> Reals:
+    """The highest of each sample and those next to it, along the axes from `first_axis` on."""
     highest = grid.copy()
-    for axis in range(grid.ndim):
+    for axis in range(first_axis, grid.ndim):
         view = np.moveaxis(highest, axis, 0)
         before = view.copy()
         np.maximum(view[1:], before[:-1], out=view[1:])

@@ -94,12 +94,14 @@ class Basis:
         sides = np.reshape([found.side for found in self._symmetries], (-1, 3))
         return np.all(directions @ sides.T >= -1e-9, axis=1)
 
-    def fold(self, directions: Directions) -> Directions:
-        """The directions that stand for these, each once."""
+    def fold(self, directions: Directions, settings: Reals) -> tuple[Directions, Reals]:
+        """The directions that stand for these, each once at each frequency and scan angle."""
         for found in self._symmetries:
             wrong_side = (directions @ found.side < 0)[:, None]
             directions = np.where(wrong_side, directions @ found.turn.T, directions)
-        return directions[np.sort(np.unique(np.round(directions, 5), axis=0, return_index=True)[1])]
+        keys = np.round(np.hstack([directions, settings * [1e-6, 1]]), 5)
+        first = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+        return directions[first], settings[first]
 
 
 def upright(rows: Complexes) -> Complexes:

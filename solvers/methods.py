@@ -19,6 +19,7 @@ from . import classical, footprints, geometry, modulation
 from .cone import convex, linear_program
 from .design import Design
 from .directivity import max_directivity
+from .feedback import held_throughout
 from .phases import phase_only
 from .thinning import on_off
 
@@ -37,6 +38,9 @@ METHODS: dict[str, Callable[..., Excitation | Design]] = {
 
 An option's key in a spec file is its name less its unit: `min_spacing_wl` is `min_spacing`.
 """
+
+_CONTINUOUS = (convex, max_directivity, linear_program, phase_only, on_off)
+"""The methods that look between the steps of a band or a scan range by themselves."""
 
 _CODE_ONLY = ("constraints", "start")
 _UNIT = re.compile(r"_(db|dbi|deg|hz|m|s|wl)$")
@@ -57,9 +61,13 @@ class Method(Section):
         frequency_hz = getattr(self, "frequency_hz", None if array is None else array.frequency_hz)
         home = "method" if hasattr(self, "frequency_hz") else "array"
         given = {key: _in_wavelengths(key, value, frequency_hz, home) for key, value in self}
-        given |= {"array": array, "goal": goal}
         takes = inspect.signature(function).parameters
-        found = function(**{key: value for key, value in given.items() if key in takes})
+
+        def solve(asked: Goal) -> Excitation | Design:
+            offered = given | {"array": array, "goal": asked}
+            return function(**{key: value for key, value in offered.items() if key in takes})
+
+        found = solve(goal) if function in _CONTINUOUS else held_throughout(solve, array, goal)
         if isinstance(found, Design):
             return found
         assert array is not None

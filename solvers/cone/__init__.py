@@ -97,7 +97,7 @@ def _solve(
             return all(c.level_db is None for c in checks.all) or holds(checks.margins(weights))
 
         # A null that moves with frequency or scan is a sector, which cannot be exact.
-        best = attempt(exact_nulls=len(checks.points) == 1 and exchange.allows_exact_nulls())
+        best = attempt(exact_nulls=checks.range.is_nominal and exchange.allows_exact_nulls())
         if not meets(best):
             best = attempt(least_excess=True)
             if meets(best) and meets(eased := attempt()):

@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...model.array import ModelArray
 from ...model.checks import Check, Checks
 from ...model.directions import Directions
 from ...model.errors import note
+from ...model.swept_field import distinct_settings
 from ...model.units import Complexes, Mask, Reals, amplitude, db
 from ..basis import Basis, upright
 from ..limits import Efficiency
@@ -17,6 +19,7 @@ _ACCURACY = float(amplitude(0.01)) - 1  # of the optimum, and kept in hand under
 _FLOOR = float(amplitude(-120))  # no sidelobe is pressed lower than this
 _PENALTY = 100.0  # the cost of exceeding the stated levels, relative to the objective
 _MAX_ROUNDS = 60
+_SQUINTED = 0.3  # of the beam's field: a start that loses more at some setting is made wider
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class _Rows:
     """The directions that are constrained so far."""
 
     tails: Reals
-    point: Reals  # the index of the operating point
+    setting: Reals  # the frequency and the scan angle
     level: Reals  # the stated amplitude, or NaN where it is minimised
     blur: Reals  # what the weight error adds for each unit of ‖w‖
     permanent: Mask
@@ -50,30 +53,33 @@ class Exchange:
         self._unit = float(np.linalg.norm(checks.nominal.beam_response))
         self.scale = complex(np.vdot(beam, self._beam) / np.vdot(beam, beam) / self._unit)
         """The factor that takes the basis's weights to those with F(beam) = 1."""
-        beams = np.array([point.beam_response for point in checks.points]) / self._unit
-        self._beams = beams @ basis.matrix
-        self._beam_blur = checks.error * np.linalg.norm(beams, axis=1)
-        self._index = {id(point): index for index, point in enumerate(checks.points)}
         self._max_norm = efficiency.max_norm(checks) * self._unit
 
-    def _rows(self, check: Check, directions: Directions, permanent: bool) -> _Rows:
-        response = check.point.response(directions) / self._unit
-        level = np.nan if check.level_db is None else _aimed(check.level_db)
-        constants = (self._index[id(check.point)], level, permanent)
-        point, level, stays = (np.full(len(directions), value) for value in constants)
+    def _rows(
+        self, level_db: float | None, settings: Reals, response: Complexes, permanent: bool
+    ) -> _Rows:
+        response = response / self._unit
+        level = np.full(len(response), np.nan if level_db is None else _aimed(level_db))
         blur = self._checks.error * np.linalg.norm(response, axis=1)
-        return _Rows(self._basis.rows(response), point, level, blur, stays)
+        stays = np.full(len(response), permanent)
+        return _Rows(self._basis.rows(response), settings, level, blur, stays)
+
+    def _rows_at(self, check: Check, directions: Directions, permanent: bool) -> _Rows:
+        settings = np.tile(check.point.setting, (len(directions), 1))
+        return self._rows(check.level_db, settings, check.point.response(directions), permanent)
 
     def _first_rows(self, checks: list[Check]) -> _Rows:
         """Every null, and a coarse grid of the regions at a band's or scan's ends and middle."""
         points = list({id(check.point): check.point for check in self._checks.regions}.values())
         seeded = points[:: max(len(points) // 2, 1)] + points[-1:]
-        tails = self._basis.rows(np.empty((0, len(self._checks.array)), complex))
-        parts = [_Rows(tails, *(np.empty(0, kind) for kind in (int, float, float, bool)))]
+        nothing = np.empty((0, len(self._checks.array)), complex)
+        parts = [self._rows(None, np.empty((0, 2)), nothing, True)]
         for check in checks:
             if check.is_null or any(check.point is point for point in seeded):
                 directions = check.survey.thinned(2)
-                parts.append(self._rows(check, directions[self._basis.is_kept(directions)], True))
+                parts.append(
+                    self._rows_at(check, directions[self._basis.is_kept(directions)], True)
+                )
         return _join(parts)
 
     def _equalities(self, exact_nulls: bool) -> tuple[Reals, Reals]:
@@ -100,11 +106,12 @@ class Exchange:
         self, backend: Backend, exact_nulls: bool, least_excess: bool, start: Complexes | None
     ) -> Complexes:
         """The best weights that keep the stated levels, or those that exceed them least."""
-        checks = [c for c in self._checks.all if c.level_db is not None or not least_excess]
+        checks = self._checks.regions if exact_nulls else self._checks.all
+        checks = [check for check in checks if check.level_db is not None or not least_excess]
         aim = "excess" if least_excess else self._checks.goal.objective
         rows = self._first_rows(checks)
         equalities = self._equalities(exact_nulls)
-        y = _least_squares(rows, self._power if aim == "directivity" else None, *equalities)
+        y = self._first_guess(rows, self._power if aim == "directivity" else None, *equalities)
         if start is not None and (along := self._beam.real @ self._basis.coordinates(start)):
             y = self._basis.coordinates(start) * self._unit / along
             rows = _join([rows, *self._survey(checks, y, None, 0)[0]])
@@ -170,43 +177,99 @@ class Exchange:
         price = 1e-4 + (0 if aim == "excess" else self._efficiency.price)
         return Objective(cost, power, price / scales[NORM] ** 2)
 
-    def _beam_levels(self, x: Reals) -> tuple[Reals, Reals]:
-        """Each operating point's |F(beam)|, less the weight error, and its gradient in x."""
-        field = self._beams @ x[:LEVEL]
-        gradient = np.zeros((len(field), len(x)))
-        gradient[:, :LEVEL] = (self._beams * np.exp(-1j * np.angle(field))[:, None]).real
-        gradient[:, NORM] = -self._beam_blur
+    def _first_guess(
+        self, rows: _Rows, power: Reals | None, equalities: Reals, targets: Reals
+    ) -> Reals:
+        """Weights with low sidelobes, whose beam is wide enough not to squint off its direction."""
+        y = _least_squares(rows, power, equalities, targets)
+        if not self._checks.goal.band_hz:
+            return y
+        settings = np.array([point.setting for point in self._checks.points[1:]])
+        beams = self._beams(settings) * self._centre_turn(y, settings).conj()[:, None]
+        if (beams @ y).real.min() > _SQUINTED:
+            return y
+        return _least_squares(
+            rows, power, equalities, targets, (beams - self._beam / self._unit).real
+        )
+
+    def _beams(self, settings: Reals) -> Complexes:
+        """The rows that give F(beam) at each setting."""
+        response = self._checks.swept_field.response(settings, self._checks.range.beams(settings))
+        return response @ self._basis.matrix * self.scale
+
+    def _centre_turn(self, y: Reals, settings: Reals) -> Complexes:
+        """The phase of F(beam) within the main lobe, which is that of the aperture's centre."""
+        array, span = self._checks.array, self._checks.range
+        if not isinstance(array, ModelArray):
+            return np.ones(len(settings), complex)
+        shares = np.abs(self._basis.weights(y) * span.nominal.beam_response) ** 2
+        squints = self._checks.swept_field.offsets(settings, span.beams(settings))
+        return np.exp(2j * np.pi * squints @ (shares @ array.positions_wl) / shares.sum())
+
+    def _beam_levels(self, x: Reals, settings: Reals) -> tuple[Reals, Reals]:
+        """|F(beam)| at each setting, less the weight error, and its gradient in x."""
+        beams, y = self._beams(settings), x[:LEVEL]
+        # Past a null the field has changed sign. Keeping that sign would keep the null in the band.
+        turn, centre = np.exp(1j * np.angle(beams @ y)), self._centre_turn(y, settings)
+        turn = np.where((turn * centre.conj()).real > 0, turn, centre)
+        gradient = np.zeros((len(beams), len(x)))
+        gradient[:, :LEVEL] = (beams * turn.conj()[:, None]).real
+        if self._checks.error:
+            field, directions = self._checks.swept_field, self._checks.range.beams(settings)
+            reach = np.linalg.norm(field.response(settings, directions), axis=1) / self._unit
+            gradient[:, NORM] = -self._checks.error * reach
         return np.maximum(gradient @ x, 1e-3), gradient
 
     def _heads(self, rows: _Rows, x: Reals) -> tuple[Reals, Reals, Reals]:
         """A row's bound is (level or excess) × the beam's field, linearised about x."""
         free, each = np.isnan(rows.level), np.arange(len(rows.level))
         variable, share = np.where(free, LEVEL, EXCESS), np.where(free, 1, rows.level)
-        point, (beams, gradient) = rows.point, self._beam_levels(x)
-        terms, offsets = np.eye(3, len(x), len(x) - 3), np.zeros(len(each))
-        mix = np.zeros((len(each), 3))
-        if len(beams) == 1 and not self._checks.error:  # the equalities hold the beam at 1
-            mix[each, variable] = share
-            return mix, terms, offsets
+        terms, mix = np.eye(3, len(x), len(x) - 3), np.zeros((len(each), 3))
+        if self._checks.range.is_nominal and not self._checks.error:
+            mix[each, variable] = share  # the equalities hold the beam at 1
+            return mix, terms, np.zeros(len(each))
+        settings, point = distinct_settings(rows.setting)
+        beams, gradient = self._beam_levels(x, settings)
         mix[each, variable], mix[:, NORM] = share * beams[point], -rows.blur
-        mix = np.hstack([mix, np.eye(len(beams))[point] * (share * x[variable])[:, None]])
-        return mix, np.vstack([terms, gradient]), -share * x[variable] * beams[point]
+        bounds = share * x[variable]
+        # The beam's rows change slowly with the setting, so that a few span them all.
+        left, sizes, right = np.linalg.svd(gradient, full_matrices=False)
+        rank = sizes > 1e-7 * sizes[0]
+        mix = np.hstack([mix, (left * sizes)[np.ix_(point, rank)] * bounds[:, None]])
+        return mix, np.vstack([terms, right[rank]]), -bounds * beams[point]
 
     def _survey(
         self, checks: list[Check], y: Reals, x: Reals | None, near: float
     ) -> tuple[list[_Rows], float]:
         """The peaks `near` or over their bounds at x (all, with no x), and the worst excess."""
         weights, parts, worst = self._basis.weights(y), [], 0.0
-        for check in checks:
-            peaks = self._checks.peaks(check, weights, within_db=20)
-            ratio = np.full(len(peaks.heights), 2.0)
-            if x is not None:
-                bound = x[LEVEL] if check.level_db is None else x[EXCESS] * _aimed(check.level_db)
-                ratio = peaks.heights / self._checks.beam_level(check.point, weights) / bound
-            worst = max(worst, float(ratio.max(initial=0)) - 1)
-            if not check.is_null and np.any(ratio > 1 - near):
-                directions = self._basis.fold(peaks.directions[ratio > 1 - near])
-                parts.append(self._rows(check, directions, permanent=False))
+
+        def bound(level_db: float | None) -> float:
+            if x is None:
+                return 1e-30
+            return x[LEVEL] if level_db is None else x[EXCESS] * _aimed(level_db)
+
+        if self._checks.range.is_nominal:
+            for check in checks:
+                peaks = self._checks.peaks(check, weights, within_db=20)
+                levels = peaks.heights / self._checks.beam_level(check.point, weights)
+                ratio = levels / bound(check.level_db)
+                worst = max(worst, float(ratio.max(initial=0)) - 1)
+                if not check.is_null and np.any(high := ratio > 1 - near):
+                    settings = np.zeros((high.sum(), 2))
+                    directions = self._basis.fold(peaks.directions[high], settings)[0]
+                    parts.append(self._rows_at(check, directions, permanent=False))
+            return parts, worst
+        reference, wanted = self._checks.reference(weights), {(c.name, c.level_db) for c in checks}
+        for part in (part for part in self._checks.swept if (part.name, part.level_db) in wanted):
+            floor = (1 - near) * bound(part.level_db)
+            found = self._checks.swept_peaks(part, weights, reference, floor)
+            worst = max(worst, float(found.levels[0]) / bound(part.level_db) - 1)
+            found = part.sweep.distinct(found.select(found.levels > floor))
+            if len(found.levels):
+                directions, settings = self._basis.fold(found.directions, found.settings)
+                response = self._checks.swept_field.response(settings, directions)
+                parts.append(self._rows(part.level_db, settings, response, permanent=False))
         return parts, worst
 
 
@@ -214,12 +277,16 @@ def _aimed(level_db: float) -> float:
     return float(amplitude(level_db)) / (1 + _ACCURACY)
 
 
-def _least_squares(rows: _Rows, power: Reals | None, equalities: Reals, targets: Reals) -> Reals:
-    """A start with little power in the constrained directions."""
+def _least_squares(
+    rows: _Rows, power: Reals | None, equalities: Reals, targets: Reals, flat: Reals | None = None
+) -> Reals:
+    """A start with little power in the constrained directions, and in the rows of `flat`."""
     gentlest = np.nanmax(rows.level, initial=1e-6)
     weight = np.clip(np.nan_to_num(gentlest / rows.level, nan=1), 1, 100)
     scaled = (rows.tails * weight[:, None, None]).reshape(-1, equalities.shape[1])
     matrix = scaled.T @ scaled
+    if flat is not None:
+        matrix += flat.T @ flat
     if power is not None:
         matrix += (1e-3 * np.trace(matrix) or 1) / len(power) * power
     matrix[np.diag_indices(len(matrix))] += 1e-4 * np.trace(matrix) / len(matrix) or 1

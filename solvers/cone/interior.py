@@ -15,6 +15,7 @@ from .program import LEVEL, NORM, Program
 _cholesky: Any = get_lapack_funcs("potrf", dtype=float)
 _substitute: Any = get_blas_funcs("trsv", dtype=float)
 _MAX_ITERATIONS = 60
+_SHORT = 0.1  # a corrected step under this, and under the predictor's, is taken uncorrected
 _UNMET = 0.3  # of the residuals that a start brings, the share that may be left for the next round
 
 
@@ -250,17 +251,23 @@ def _iterate(
             break
 
         aim, scaled_primal = -scaled, unscale(primal)
-        for corrector in (False, True):
+        mean = s @ z / cones.count
+        for stage in ("predictor", "corrector", "centring"):
             right = constraints.adjoint(unscale(aim - scaled_primal)) - dual
             dx = newton.solve(right, equal)
             ds = constraints.forward(dx) + primal
             scaled_ds = unscale(ds)
             scaled_dz = aim - scaled_ds
             step = cones.longest_step(scaled, scaled_ds, scaled_dz)
-            if not corrector:
-                mean = max((1 - min(step, 1)) ** 3 * (s @ z), 0.5 * gap) / cones.count
+            if stage == "predictor":
+                mean = max((1 - min(step, 1)) ** 3 * mean, 0.5 * gap / cones.count)
                 centring = mean * cones.unit - cones.product(scaled_ds, scaled_dz)
-                aim = cones.quotient(centring, scaled) - scaled
+                predicted = step
+            elif step > min(predicted, _SHORT):
+                break
+            else:  # the correction is for the predictor's whole step, of which little was possible
+                centring = mean * cones.unit
+            aim = cones.quotient(centring, scaled) - scaled
 
         step = min(1.0, 0.92 * step)
         if not np.isfinite(dx).all() or not step > 1e-4:
