@@ -14,9 +14,8 @@ from ..basis import Basis
 from ..directivity import has_closed_form, max_directivity
 from ..limits import Efficiency, beam_and_nulls
 from ..refusals import MAX_DENSE, check_problem
-from .backends import Constraints, Cvxpy, Simplex
+from .backends import Constraints, Cvxpy, Simplex, Tuned
 from .exchange import Exchange
-from .interior import InteriorPoint
 from .program import Backend
 
 
@@ -50,7 +49,7 @@ def convex(
         return _solve(array, goal, lambda basis, scale: Cvxpy(basis, constraints, scale), False)
     if has_closed_form(goal) and (goal.max_loss_db is None or not goal.nulls_deg):
         return max_directivity(array, goal)
-    return _solve(array, goal, lambda *_: InteriorPoint(), start=start)
+    return _solve(array, goal, Tuned, start=start)
 
 
 def linear_program(array: Array, goal: Goal, *, sides: int = 16) -> Excitation:

@@ -1,6 +1,7 @@
 """The same programme through cvxpy, and as a linear programme."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from ...model.errors import InputError
 from ...model.units import Mask, Reals
 from ..basis import Basis
+from .interior import InteriorPoint
 from .program import LEVEL, NORM, Program
 
 Constraints = Callable[[Any], list[Any]]
 """From the complex cvxpy expression of the weights, scaled so that F(beam) = 1, to constraints."""
+
+_STALLED = 0.02  # a gap of 0.17 dB; a smaller one is left where rounding error ends the descent
 
 
 class Cvxpy:
@@ -58,6 +62,23 @@ class Cvxpy:
         if unknowns.value is None:
             raise InputError("the added constraints leave no weights that give F(beam) = 1")
         return units * unknowns.value, 0.0
+
+
+class Tuned:
+    """The interior-point method, and Clarabel for any programme on which that stalls."""
+
+    def __init__(self, basis: Basis, scale: complex) -> None:
+        self._fast, self._sure = InteriorPoint(), Cvxpy(basis, None, scale)
+
+    def solve(
+        self, program: Program, start: Reals, gap: float, kept: Mask | None
+    ) -> tuple[Reals, float]:
+        x, reached = self._fast.solve(program, start, gap, kept)
+        if not reached < max(2 * gap, _STALLED):
+            self._fast = InteriorPoint()  # its dual point is of no use to the next programme
+            with suppress(InputError):  # then the exchange says how far from a proof it stopped
+                return self._sure.solve(program, start, gap, None)
+        return x, reached
 
 
 class Simplex:

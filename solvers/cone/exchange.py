@@ -186,7 +186,7 @@ class Exchange:
             return y
         settings = np.array([point.setting for point in self._checks.points[1:]])
         beams = self._beams(settings) * self._centre_turn(y, settings).conj()[:, None]
-        if (beams @ y).real.min() > _SQUINTED:
+        if np.real(beams @ y).min() > _SQUINTED:
             return y
         return _least_squares(
             rows, power, equalities, targets, (beams - self._beam / self._unit).real
@@ -211,9 +211,9 @@ class Exchange:
         beams, y = self._beams(settings), x[:LEVEL]
         # Past a null the field has changed sign. Keeping that sign would keep the null in the band.
         turn, centre = np.exp(1j * np.angle(beams @ y)), self._centre_turn(y, settings)
-        turn = np.where((turn * centre.conj()).real > 0, turn, centre)
+        turn = np.where(np.real(turn * centre.conj()) > 0, turn, centre)
         gradient = np.zeros((len(beams), len(x)))
-        gradient[:, :LEVEL] = (beams * turn.conj()[:, None]).real
+        gradient[:, :LEVEL] = np.real(beams * turn.conj()[:, None])
         if self._checks.error:
             field, directions = self._checks.swept_field, self._checks.range.beams(settings)
             reach = np.linalg.norm(field.response(settings, directions), axis=1) / self._unit

@@ -251,7 +251,7 @@ def _iterate(
             break
 
         aim, scaled_primal = -scaled, unscale(primal)
-        mean = s @ z / cones.count
+        mean, predicted = s @ z / cones.count, 0.0
         for stage in ("predictor", "corrector", "centring"):
             right = constraints.adjoint(unscale(aim - scaled_primal)) - dual
             dx = newton.solve(right, equal)
