@@ -15,6 +15,7 @@ from .taylor_fit import tapered_radii
 
 _COARSE = (Stage(4, 3, 20, 1e-3), Stage(16, 30, 30, 5e-4), Stage(64, 300, 30))
 _FINE = (Stage(200, 1e4, 30), Stage(800, 1e6, 30, 3e-5))
+_STRETCHES = (0.4, 0.25, 0.15)  # of each gap, rms in nepers, hop by hop: far at first, then near
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +41,25 @@ class Minimax:
         least_wl = rings.radii(rings.tightest)[-1]
         radius_wl = np.clip(radius_wl, least_wl, rings.max_radius_wl or 2 * least_wl)
         unknowns = rings.nearest(radius_wl * shares + random.normal(0, 0.05, len(shares)))
-        free_level = self.coarse.free_level
-        for mask, stages in ((self.coarse, _COARSE), (self.fine, _FINE)):
-            for stage in stages * (2 if mask.is_mixed else 1):
-                mask = replace(mask, free_level=free_level)
-                point = descend(self.problem(mask), unknowns, stage)
-                unknowns, free_level = point.unknowns, mask.balanced(point).free_level
-        unknowns = rings.settle(unknowns)
-        return self._score_db(unknowns), unknowns
+        unknowns, mask = self._descend(self.coarse, unknowns, _COARSE)
+        # Tapered starts nearly all end in one valley. Gaps stretched at random reach the others.
+        for stretch in _STRETCHES:
+            shaken = unknowns * np.exp(random.normal(0, stretch, len(unknowns)))
+            hopped, balanced = self._descend(mask, shaken, _COARSE)
+            if self._score_db(hopped) < self._score_db(unknowns):
+                unknowns, mask = hopped, balanced
+        fine = replace(self.fine, free_level=mask.free_level)
+        unknowns = self._descend(fine, unknowns, _FINE)[0]
+        return self._score_db(unknowns), rings.settle(unknowns)
+
+    def _descend(
+        self, mask: FactorMask, unknowns: Reals, stages: tuple[Stage, ...]
+    ) -> tuple[Reals, FactorMask]:
+        """Where the stages end, and the mask with its free level balanced there."""
+        for stage in stages * (2 if mask.is_mixed else 1):
+            point = descend(self.problem(mask), unknowns, stage)
+            unknowns, mask = point.unknowns, mask.balanced(point)
+        return unknowns, mask
 
     def problem(self, mask: FactorMask) -> Problem:
         def rows(unknowns: Reals) -> tuple[Rows, Rows]:
@@ -57,7 +69,9 @@ class Minimax:
         return rows
 
     def _score_db(self, unknowns: Reals) -> float:
-        levels_db, free = db(self.problem(self.fine)(unknowns)[0].values), self.fine.is_free
+        """Of the nearest radii that keep every limit."""
+        levels = self.problem(self.fine)(self.rings.settle(unknowns))[0]
+        levels_db, free = db(levels.values), self.fine.is_free
         if not self.fine.is_mixed:
             return levels_db.max()
         return levels_db[free].max() + PENALTY * max(levels_db[~free].max(), 0)

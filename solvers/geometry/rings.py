@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...model.excitation import Excitation
 from ...model.goal import Goal
 from ...model.schema import Count, Number
 from ...model.search import best_of
-from ...model.units import Reals
+from ...model.units import Reals, db
 from ..classical.circular import CircularRoots, taylor_roots
 from ..design import Design
 from ..refusals import check_lengths, check_problem, movable
@@ -21,6 +22,7 @@ from .taylor_fit import HALF_POWER_DB, Envelope, TaylorFit, tapered_radii
 
 _MAX_ELEMENTS = 500_000
 _SQUEEZES = np.array([0.95, 1.02, 0.9])  # a tighter aperture has fewer lobes to fit, but less play
+_JITTER_WL = 0.03  # of a start's radii: enough to reach another valley, and little beside a gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +63,23 @@ def ring_radii(
     array = movable(array)
     check_problem(array, goal, _MAX_ELEMENTS)
     check_lengths(min_spacing=min_spacing_wl, max_radius=max_radius_wl)
-    rings, envelope = Rings(array, min_spacing_wl, max_radius_wl, groups), None
+    rings = Rings(array, min_spacing_wl, max_radius_wl, groups)
+    fit = None
     if taylor_db is not None:
         envelopes = _envelopes(rings, goal, taylor_roots(taylor_db, nbar), beamwidth_deg)
-        ((unknowns, envelope),) = best_of(partial(_fit, rings, envelopes), starts, seed, "fits")
+        fit = _best_fit(rings, envelopes, starts, seed)
+        unknowns = fit.unknowns
     elif goal.sidelobes and beamwidth_deg is None:
         (unknowns,) = best_of(Minimax.of(rings, goal).start, starts, seed, "starts")
     else:
         raise InputError("give taylor for a fit, or else sidelobe regions and no beamwidth")
     placed, radii_wl = rings.placed(unknowns), rings.radii(unknowns)
     figures = {"rings": len(radii_wl), "radius_wl": float(radii_wl[-1])}
-    if envelope is not None:
-        figures["taylor_rms_db"], figures["taylor_sidelobe_db"] = envelope.misfit_db(placed)
+    envelope = None
+    if fit is not None:
+        envelope = fit.envelope
+        figures["taylor_rms_db"] = fit.rms_db
+        figures["taylor_sidelobe_db"] = fit.sidelobe_db
         figures["taylor_radius_wl"] = envelope.radius_wl
         figures["taylor_beamwidth_deg"] = float(2 * np.degrees(np.arcsin(envelope.half_power)))
     steered = Excitation(np.exp(-2j * np.pi * placed.positions_wl @ goal.beam))
@@ -81,16 +88,49 @@ def ring_radii(
     )
 
 
+class _Fit(NamedTuple):
+    unknowns: Reals
+    envelope: Envelope
+    rms_db: float
+    sidelobe_db: float
+
+    @property
+    def cost_db(self) -> float:
+        """The misfit of the summed pattern, and any lobe's excess over the envelope's top."""
+        return self.rms_db + max(self.sidelobe_db - float(db(self.envelope(np.zeros(1))[0])), 0)
+
+
+def _best_fit(rings: Rings, envelopes: list[Envelope], starts: int, seed: int) -> _Fit:
+    """One start for each envelope, and all the others for the envelope that fitted best."""
+    tries = min(starts, len(envelopes))
+    fits = best_of(partial(_first_fit, rings, envelopes), tries, seed, "envelopes")
+    if starts > tries:
+        fits += best_of(partial(_refit, rings, fits[0].envelope), starts - tries, seed, "fits")
+    return min(fits, key=lambda fit: fit.cost_db)
+
+
+def _first_fit(
+    rings: Rings, envelopes: list[Envelope], index: int, _: np.random.Generator
+) -> tuple[float, _Fit]:
+    return _fit(rings, envelopes[index], np.zeros(len(rings.counts)), peaks_only=False)
+
+
+def _refit(
+    rings: Rings, envelope: Envelope, index: int, random: np.random.Generator
+) -> tuple[float, _Fit]:
+    """Where no rings can follow the envelope's pattern, its peaks alone do better: try both."""
+    jitter_wl = random.normal(0, _JITTER_WL, len(rings.counts))
+    return _fit(rings, envelope, jitter_wl, peaks_only=index % 2 == 1)
+
+
 def _fit(
-    rings: Rings, envelopes: list[Envelope], index: int, random: np.random.Generator
-) -> tuple[float, tuple[Reals, Envelope]]:
-    """Each envelope in turn. Where no rings can follow its pattern, its peaks alone do better."""
-    lap, envelope = index // len(envelopes), envelopes[index % len(envelopes)]
-    jitter_wl = random.normal(0, 0.03 * bool(lap), len(rings.counts))
+    rings: Rings, envelope: Envelope, jitter_wl: Reals, peaks_only: bool
+) -> tuple[float, _Fit]:
     # A lobe further, lest one that peaks just outside rise unseen inside.
     wider = replace(envelope, reach=min(envelope.reach + 0.5 / envelope.radius_wl, 1.0))
-    cost, unknowns = TaylorFit(rings, wider).solve(jitter_wl, peaks_only=lap % 2 == 1)
-    return cost, (unknowns, envelope)
+    unknowns = TaylorFit(rings, wider).solve(jitter_wl, peaks_only)
+    fit = _Fit(unknowns, envelope, *envelope.misfit_db(rings.placed(unknowns)))
+    return fit.cost_db, fit
 
 
 def _envelopes(

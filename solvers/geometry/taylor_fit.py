@@ -10,7 +10,7 @@ from ...model.array import ModelArray
 from ...model.directions import from_uv
 from ...model.units import Mask, Reals, db
 from ..classical.circular import CircularRoots
-from .descent import Point, Rows, Stage, descend, joined
+from .descent import Rows, Stage, descend, joined
 from .ring_model import Rings
 
 HALF_POWER_DB = 10 * np.log10(2)
@@ -83,8 +83,8 @@ class TaylorFit:
     rings: Rings
     envelope: Envelope
 
-    def solve(self, jitter_wl: Reals, peaks_only: bool) -> tuple[float, Reals]:
-        """The cost and the unknowns, from a start near the tapered density."""
+    def solve(self, jitter_wl: Reals, peaks_only: bool) -> Reals:
+        """The unknowns, from a start near the tapered density."""
         rings, envelope = self.rings, self.envelope
         shares = tapered_radii(rings.counts, envelope.roots)
         unknowns = rings.nearest(envelope.radius_wl * shares + jitter_wl)
@@ -92,8 +92,7 @@ class TaylorFit:
             unknowns = descend(self.of_pattern, unknowns, Stage(2, 100, 30, 1e-3)).unknowns
         for stiffness in (100, 1e5):
             unknowns = descend(self.of_peaks, unknowns, Stage(2, stiffness, 40, 1e-3)).unknowns
-        unknowns = rings.settle(unknowns)
-        return Point(self.of_peaks, unknowns, Stage(2, 100, 0)).cost, unknowns
+        return rings.settle(unknowns)
 
     def of_pattern(self, unknowns: Reals) -> tuple[Rows, Rows]:
         """The error of the array factor, as a share of the envelope."""
