@@ -37,15 +37,20 @@ def check_static(goal: Goal) -> None:
         raise InputError('static weights have no sidebands: use the method "time-modulation"')
 
 
+def check_coverage(goal: Goal) -> None:
+    """A coverage has no null on its axis, and stays where it is as a beam scans."""
+    for key, value in (("difference", goal.difference), ("scan", goal.scan_deg)):
+        if goal.coverage is not None and value:
+            raise InputError(f"a coverage cannot go with {key}: remove one of them")
+
+
 def check_shape(checks: Checks) -> None:
     """Refuse a goal that contradicts itself, or that no weights can give."""
     goal, area = checks.goal, checks.goal.coverage
     check_static(goal)
     if area is None:
         return
-    for key, value in (("difference", goal.difference), ("scan", goal.scan_deg)):
-        if value:
-            raise InputError(f"a coverage cannot go with {key}: remove one of them")
+    check_coverage(goal)
     for bearing, null in zip(goal.nulls_deg, goal.nulls, strict=True):
         if area.contains(null, goal.beam):
             raise InputError(f"the null at {describe(bearing)} is inside the coverage: move it")

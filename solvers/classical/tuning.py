@@ -15,7 +15,7 @@ from ...model.goal import Goal
 from ...model.lobes import Lobes
 from ...model.schema import Number
 from ...model.units import Complexes, Reals
-from ..refusals import check_static
+from ..refusals import check_coverage, check_static
 
 USUAL_SIDELOBE_DB = -30.0
 USUAL_RIPPLE_DB = 1.0
@@ -46,7 +46,8 @@ def check_kind(goal: Goal, *, coverage: bool = False, difference: bool = False) 
             'this method cannot hold a coverage region: use the method "orchard" on a line, '
             '"elliott-stern" on a disc, or "shaped"'
         )
-    if goal.difference and (goal.coverage or not difference):
+    check_coverage(goal)
+    if goal.difference and not difference:
         raise InputError('this method cannot form a difference pattern: use the method "bayliss"')
     check_static(goal)
 

@@ -67,6 +67,11 @@ def multibeam(
             'or use the method "shaped" for one beam over it all'
         )
     check_kind(goal)
+    others = {"band": goal.band_hz, "scan": goal.scan_deg, "weight_error": goal.weight_error_db}
+    for key in (key for key, value in others.items() if value is not None):
+        raise InputError(
+            f"C/I and edge gain hold for exact, fixed beams at one frequency: remove {key}"
+        )
     array = flat(array, goal)
     disc = Disc(array, goal, radius_wl)
     cells = replace(

@@ -142,6 +142,10 @@ def _checked(goal: Goal, gain_dbi: float | None) -> Goal:
     others |= {"max_loss": goal.max_loss_db, "weight_error": goal.weight_error_db}
     for key in (key for key, value in others.items() if value):
         raise InputError(f"a reflector is shaped for one beam at one frequency: remove {key}")
+    if goal.cross_polar_level_db is not None:
+        raise InputError(
+            "a reflector's cross-polar field is not modelled: remove cross_polar_level"
+        )
     if goal.objective == "sidelobes" and gain_dbi is None:
         raise InputError("low sidelobes cost gain: give the gain to keep, or the region a level")
     return goal

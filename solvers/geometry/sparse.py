@@ -13,7 +13,7 @@ from ...model.search import best_of
 from ...model.units import amplitude, db
 from ..cone import convex
 from ..design import Design
-from ..limits import USABLE_LOSS_DB
+from ..limits import USABLE_LOSS_DB, Efficiency
 from ..merit import score_db
 from ..refusals import check_lengths, check_problem, movable
 from .annealing import Annealer, Placement
@@ -75,7 +75,9 @@ def sparse(
             f"{count} elements jam in so small a room: raise max_length or lower min_spacing"
         )
     if goal.optimize == "directivity":
-        best = replace(best, excitation=convex(best.array, goal))
+        return replace(best, excitation=convex(best.array, goal))
+    loss_db = Checks(best.array, goal).loss_db(best.excitation.weights)
+    Efficiency.of(best.array, goal).report(loss_db, goal)
     return best
 
 

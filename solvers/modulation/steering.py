@@ -27,9 +27,14 @@ def harmonic_beam(array: Array, goal: Goal, *, feed: Distribution | None = None)
         raise InputError("this method steers a harmonic: add harmonic = 1 under [goal]")
     if goal.objective == "sidebands":
         raise InputError("the carrier outshines any harmonic: optimize something else")
+    if goal.sideband_level_db is not None:
+        raise InputError("the carrier outshines any harmonic: remove sideband_level")
+    if not goal.is_aimed:
+        key = "difference" if goal.difference else "coverage"
+        raise InputError(f"this method steers a pencil beam: remove {key}")
     weights = spell_out("feed", Options.parse({"feed": feed}).feed, array)
     swing = weights * (1 - switching.leakage)
-    static = goal.model_copy(update={"harmonic": 0, "sideband_level_db": None})
+    static = goal.model_copy(update={"harmonic": 0})
     wanted = convex(array.with_gains((swing != 0) + 0j), static).weights / np.where(swing, swing, 1)
     width = np.arcsin(np.abs(wanted) / np.abs(wanted).max()) / (np.pi * abs(order))
     centre = -np.angle(wanted) / (2 * np.pi * order)

@@ -223,6 +223,7 @@ def test_kim_elliott_is_the_papers_binomial_sum():
         ("taylor", LINE, Goal(harmonic=1), {}, "harmonic-beam"),
         ("bayliss", LINE, Goal(), {}, "difference = true"),
         ("orchard", GRID, TOP, {}, 'needs a line.*"elliott-stern"'),
+        ("orchard", LINE, TOP.model_copy(update={"scan_deg": (-5, 5)}), {}, "cannot go with scan"),
         ("orchard", LINE, TOP, {"filled": 15}, "too few to fill"),
         ("schelkunoff", LINE, Goal(), {"roots": [1j, -1j]}, "15 roots, not 2"),
         ("woodward_lawson", LINE, Goal(), {}, "needs a coverage"),

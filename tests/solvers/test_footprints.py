@@ -243,6 +243,9 @@ def test_a_ci_out_of_reach_is_reported_as_missed():
     [
         (GRID, covering(KITE), {}, "area under"),
         (GRID, Goal(), {"cell_radius_deg": 6}, "one colour overlap"),
+        (GRID, Goal(band_hz=(1e9, 2e9)), {}, "remove band"),
+        (GRID, Goal(scan_deg=(-5, 5)), {}, "remove scan"),
+        (GRID, Goal(weight_error_db=-30), {}, "remove weight_error"),
         (GRID, Goal(beam_deg=85), {}, "outside visible space"),
         (GRID, Goal(), {"area": KITE, "spacing_deg": 0.2}, "over 500 beams"),
         (layouts.grid((8, 10)), Goal(), {"family": "kim-elliott"}, "not square.*another family"),

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from scipy.spatial import KDTree
 from scipy.special import j1, jn_zeros
 
 from beamloop.controller import analyze, design
 from beamloop.controller.inputs import Spec
-from beamloop.model import Excitation, Goal, InputError, Region, evaluate, layouts
+from beamloop.model import Excitation, Goal, InputError, Note, Region, evaluate, layouts
 from beamloop.model.elements import Cosine
 from beamloop.model.goal import Coverage
 from beamloop.solvers.design import Design
@@ -85,6 +86,14 @@ def test_a_steered_beam_keeps_its_null_and_a_seed_repeats():
     assert np.array_equal(found.excitation.weights, again.excitation.weights)
 
 
+def test_superdirective_weights_get_a_note_of_their_loss():
+    with pytest.warns(Note, match="dB of efficiency .* set max_loss") as notes:
+        found = solve(ROOT / "tests/data/faults/sparse-loss.toml")
+    weights = found.excitation.weights
+    loss_db = 10 * np.log10(len(weights) * np.sum(np.abs(weights) ** 2) / abs(weights.sum()) ** 2)
+    assert [f"cost {loss_db:.1f} dB" in str(note.message) for note in notes] == [True]
+
+
 def test_a_plane_meets_its_mask_with_far_fewer_elements():
     found = solve("sparse-planar", starts=1)
     assert len(found.array) <= 20 and disc_level_db(found, 0.3, 1, 401) <= -18 + 1e-3
@@ -112,7 +121,7 @@ def test_a_side_of_a_plane_moves_with_the_beam():
 @pytest.mark.parametrize("groups", [None, 5])
 def test_40_rings_over_the_whole_plane(groups):
     found = solve("rings40", groups=groups)
-    assert disc_level_db(found, 0.03, np.sin(np.radians(50)), 601) <= -32
+    assert disc_level_db(found, 0.03, np.sin(np.radians(50)), 601) <= (-33.5 if groups else -40.5)
     assert np.all(found.excitation.weights == 1) and least_spacing(found) >= 0.5 - 1e-9
     if groups:
         assert np.ptp(np.diff(found.detail.radii_wl.reshape(5, 8)), axis=1).max() < 1e-9
@@ -152,6 +161,11 @@ def test_20000_elements_follow_taylors_envelope_in_every_direction():
         assert lobes_db.max() <= -24.7
     goal = Spec.load("rings-taylor").goal
     assert evaluate(found.array, found.excitation, goal).sidelobe_db <= -24.7
+
+
+def test_a_taylor_fit_out_to_the_horizon_beats_the_paper():
+    found = ring_radii(rings(100), Goal(sidelobes=[Region(beyond=0.02)]), taylor_db=-25, seed=4)
+    assert found.figures["taylor_rms_db"] < 3.4 and found.figures["taylor_sidelobe_db"] < -22.2
 
 
 def test_a_taylor_fit_keeps_its_beamwidth_with_an_element_pattern():
