@@ -74,7 +74,10 @@ def pulse_shifting(
     A negative or complex duty gives its phase to the static weight.
     """
     options = Options.parse({"feed": duties, "starts": starts, "seed": seed})
-    if duties is None:
+    if duties is None and not goal.harmonic:
+        if not goal.is_aimed:
+            key = "difference" if goal.difference else "coverage"
+            raise InputError(f'a goal with {key} needs its duties given, or "time-modulation"')
         optimize = None if goal.objective == "sidebands" else goal.optimize
         static = goal.model_copy(update={"optimize": optimize, "sideband_level_db": None})
         carrier = convex(array, static).normalized().weights
@@ -83,7 +86,7 @@ def pulse_shifting(
     if np.abs(carrier).max() > 1 + 1e-9:
         raise InputError("a duty is a share of the period: it should be between 0 and 1")
     duty, weights = np.minimum(np.abs(carrier), 1), np.exp(1j * np.angle(carrier))
-    kept = {"beam_deg", "band_hz", "scan_deg", "difference", "coverage"}
+    kept = {"beam_deg", "band_hz", "scan_deg", "difference", "coverage", "harmonic"}
     bare = {name: getattr(goal, name) for name in kept}
     aim = Goal(optimize="sidebands").model_copy(update=bare)
     found = Synthesis(array, aim, weights, options, duty=duty).solve()
@@ -109,17 +112,19 @@ def modulated_positions(
     options = Options.parse(given)
     if not 0 < min_spacing_wl <= max_spacing_wl < np.inf:
         raise InputError("the spacings should be positive, with min_spacing at most max_spacing")
+    if phases == "fixed" and goal.beam[0]:
+        raise InputError('fixed phases leave the beam at 0°: use phases = "steered", or beam = 0')
     line = _evenly_spaced(array, (min_spacing_wl + max_spacing_wl) / 2)
     bounds = gap_bounds(np.diff(line.positions_wl[:, 0]), min_spacing_wl, max_spacing_wl)
     moving = Synthesis(line, goal, _static_weights(line, goal, options), options, gap_bounds=bounds)
-    run = moving.explore()
-    # The polish needs true peaks and powers, which only an array that stays put can give.
-    shift_wl = moving.controls.setting(run.unknowns).shift_wl
-    if shift_wl is not None:
-        line = replace(line, positions_wl=line.positions_wl + shift_wl[:, None] * [1, 0, 0])
-    found = moving.controls.excitation(run.unknowns)
-    local = options.model_copy(update={"search": "gradient", "starts": 1})
-    return Design(line, Synthesis(line, goal, found.weights, local).solve(found))
+    unknowns = moving.best_unknowns()
+    found = moving.controls.excitation(unknowns)
+    shift_wl = moving.controls.setting(unknowns).shift_wl
+    if shift_wl is None:
+        return Design(line, found)
+    line = replace(line, positions_wl=line.positions_wl + shift_wl[:, None] * [1, 0, 0])
+    weights = found.weights * np.exp(-2j * np.pi * goal.beam[0] * shift_wl)
+    return Design(line, Excitation(weights, found.duty, found.start))
 
 
 def _static_weights(array: Array, goal: Goal, options: Options) -> Complexes:

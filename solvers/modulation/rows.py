@@ -1,12 +1,13 @@
 """A goal as rows of element responses: all that a search needs to know of the array."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from ...model.units import Complexes, Integers, Mask, Reals
+from ..geometry.descent import phasors
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Block:
     point: Integers
     limit: Reals
     wavenumber: Reals
-    """The phase that a row gains as an element moves a wavelength along x."""
+    """The phase that a row gains as an element moves a wavelength along x, and is steered anew."""
 
     @classmethod
     def join(cls, blocks: Iterable[Self], elements: int) -> Self:
@@ -34,7 +35,7 @@ class Block:
     def moved(self, shift_wl: Reals | None) -> Complexes:
         if shift_wl is None:
             return self.matrix
-        return self.matrix * np.exp(1j * self.wavenumber[:, None] * shift_wl)
+        return self.matrix * phasors(self.wavenumber[:, None], shift_wl[:, None])
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,16 @@ class Rows:
     crossed_sidebands: Block
 
     def __or__(self, more: "Rows") -> "Rows":
+        """The rows of both. Those that refer to `more`'s beams are numbered anew."""
         elements = self.beams.matrix.shape[1]
+        renumbered = {
+            name: replace(getattr(more, name), point=getattr(more, name).point + len(self.beams))
+            for name in ("lobes", "sidebands", "crossed_sidebands")
+        }
+        more = replace(more, **renumbered)
         pairs = ((getattr(self, f.name), getattr(more, f.name)) for f in fields(self))
         return Rows(*(Block.join(pair, elements) for pair in pairs))
+
+    def moved(self, shift_wl: Reals) -> "Rows":
+        blocks = (getattr(self, f.name) for f in fields(self))
+        return Rows(*(replace(block, matrix=block.moved(shift_wl)) for block in blocks))

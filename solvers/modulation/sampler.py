@@ -1,12 +1,13 @@
 """Where a search looks: evenly over the goal's regions, and at the peaks of its patterns."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ...model.array import Array
-from ...model.checks import Checks, OperatingPoint
+from ...model.array import Array, ModelArray
+from ...model.checks import Check, Checks, OperatingPoint
 from ...model.directions import Directions
 from ...model.excitation import Excitation
 from ...model.harmonics import Sidebands
@@ -14,6 +15,8 @@ from ...model.units import Complexes, Integers, Reals, amplitude
 from .rows import Block, Rows
 
 _NEAR_DB = 1.5  # peaks this near the highest may overtake it
+_MANY_STEPS = 100  # only a region that a lobe can cross between coarse steps is checked at more
+_STRIDE = 8  # of those steps: what remains still has several to a lobe
 
 
 class Sampler:
@@ -27,7 +30,7 @@ class Sampler:
 
     @cached_property
     def grid(self) -> Rows:
-        """Of a band or a scan only the ends, and no direction where the elements are faint.
+        """Of a band or a scan mostly the ends, and no direction where the elements are faint.
 
         `peaks` brings in whatever matters among the rest.
         """
@@ -40,11 +43,10 @@ class Sampler:
         crossed = [everywhere(point, goal.cross_polar_level_db) for point in self._crossed]
         lobes = [
             _bright(self._block(check.point, check.survey.thinned(fine), check.level_db))
-            for check in checks.all
-            if check.point in self._points
+            for check in checks.nulls + self._sampled_regions()
         ]
         return self._rows(
-            beams=[self._block(point, point.beam[None]) for point in checks.points],
+            beams=[self._beams],
             summits=[] if goal.is_aimed else [self._block(checks.nominal, self._main_beam(fine))],
             lobes=lobes + crossed,
             coverage=[
@@ -61,13 +63,10 @@ class Sampler:
             self._array.drive(excitation, [0]),
             self._array.drive(excitation, harmonics),
         )
-        lobes = [
-            self._block(c.point, checks.peaks(c, carrier[:, 0], _NEAR_DB).directions, c.level_db)
-            for c in checks.all
-        ]
+        beams, lobes = self._lobe_peaks(carrier[:, 0])
         lobes += [self._crests(p, carrier, goal.cross_polar_level_db) for p in self._crossed]
         return self._rows(
-            beams=[],
+            beams=beams,
             summits=[] if goal.is_aimed else [self._crests(checks.nominal, carrier)],
             lobes=lobes,
             coverage=[
@@ -81,6 +80,63 @@ class Sampler:
             ],
         )
 
+    def moved(self, shift_wl: Reals) -> "Sampler":
+        """That of a line whose elements have moved along x. The same weights steer its beam."""
+        line = self._array
+        assert isinstance(line, ModelArray)
+        line = replace(line, positions_wl=line.positions_wl + shift_wl[:, None] * [1, 0, 0])
+        steered = line.with_gains(np.exp(-2j * np.pi * self._goal.beam[0] * shift_wl))
+        return Sampler(Checks(steered, self._goal))
+
+    def _sampled_regions(self) -> list[Check]:
+        """A wide region at the ends of the band and the scan, and a narrow one in between too."""
+        regions = self.checks.regions
+        steps = Counter(check.name for check in regions)
+        return [
+            check
+            for index, check in enumerate(regions)
+            if check.point in self._points
+            or (steps[check.name] > _MANY_STEPS and index % _STRIDE == 0)
+        ]
+
+    @cached_property
+    def _beams(self) -> Block:
+        beams = (self._block(point, point.beam[None]) for point in self.checks.points)
+        return Block.join(beams, len(self._array))
+
+    def _lobe_peaks(self, carrier: Complexes) -> tuple[list[Block], list[Block]]:
+        """The beams, and the highest lobes of each null and region, over the band and scan."""
+        checks, beams = self.checks, [self._beams]
+        if checks.range.is_nominal:
+            return beams, [
+                self._block(c.point, checks.peaks(c, carrier, _NEAR_DB).directions, c.level_db)
+                for c in checks.all
+            ]
+        reference, lobes = checks.reference(carrier, is_peak=not self._goal.is_aimed), []
+        for part in checks.swept:
+            floor = checks.swept_peaks(part, carrier, reference).levels[0] * amplitude(-_NEAR_DB)
+            found = checks.swept_peaks(part, carrier, reference, floor)
+            found = part.sweep.distinct(found.select(found.levels >= floor))
+            settings, first = found.settings, sum(map(len, beams))
+            beams.append(self._swept_block(settings, checks.range.beams(settings), first))
+            block = self._swept_block(settings, found.directions, first, part.level_db)
+            if not self._goal.is_aimed:
+                # The cost knows only the nominal pattern's peak, and each setting has its own.
+                shares = reference(settings) / checks.peak_level(checks.nominal, carrier)
+                block = replace(block, matrix=block.matrix / shares[:, None])
+            lobes.append(block)
+        return beams, lobes
+
+    def _swept_block(
+        self, settings: Reals, directions: Directions, first: int, level_db: float | None = None
+    ) -> Block:
+        """Each row has its own frequency and scan angle, and so its own beam: `first` onwards."""
+        field, size = self.checks.swept_field, len(settings)
+        limit = np.nan if level_db is None else amplitude(level_db)
+        wavenumber = 2 * np.pi * field.offsets(settings, directions)[:, 0]
+        matrix = field.response(settings, directions)
+        return Block(matrix, first + np.arange(size), np.full(size, limit), wavenumber)
+
     def _rows(self, **groups: list[Block]) -> Rows:
         return Rows(**{name: Block.join(group, len(self._array)) for name, group in groups.items()})
 
@@ -93,7 +149,7 @@ class Sampler:
         limit = np.nan if level_db is None else amplitude(level_db)
         ratio = (point.array.frequency_hz or 1) / (self._array.frequency_hz or 1)
         matrix = point.response(directions) if size else np.empty((0, len(self._array)), complex)
-        wavenumber = 2 * np.pi * ratio * directions[:, 0]
+        wavenumber = 2 * np.pi * (ratio * directions[:, 0] - point.beam[0])
         return Block(matrix, np.full(size, index), np.full(size, limit), wavenumber)
 
     def _contour(self, directions: Directions) -> Reals:

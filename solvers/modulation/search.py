@@ -2,16 +2,17 @@
 
 Good designs leave most elements ON, a few OFF and a few in between, so there is a local minimum for
 each choice of those. A short descent already tells a good choice from a bad one. The search makes
-many: first from random pulses, then from the best so far with an element or two exchanged.
+many: first from random pulses and the best thinned arrays, then from the best so far with an
+element or two exchanged.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle, islice
 
 import numpy as np
 
-from ...model.excitation import Excitation
 from ...model.search import as_many, is_interrupted
 from ...model.units import Integers, Reals
 from .controls import CENTRE, GAP, PHASE, WIDTH
@@ -28,6 +29,7 @@ _POLISHES = (
     *(Stage(1024, 300, 100, caution, tether=2 * caution) for caution in (1, 2, 4, 8, 16, 32)),
 )
 _BROOD, _PARENTS = 12, 4
+_EXPLORATIONS = 3  # a goal that is just out of reach costs this many times the search
 _SETTLED, _HOPELESS = 0.004, 0.05  # in the cost's unit, one element's field
 
 
@@ -41,7 +43,7 @@ class Search:
         """The best run, of so many trials in all. They begin with the `fresh` unknowns."""
         runs = _distinct(as_many(self._trial, fresh, "starts") or [self._trial(fresh[0])])
         for done in range(len(fresh), trials, _BROOD):
-            if is_interrupted():
+            if is_interrupted() or self._is_ideal(runs[0]):
                 break
             parents = islice(cycle(runs[:_PARENTS]), min(_BROOD, trials - done))
             children = [self._child(parent.unknowns, random) for parent in parents]
@@ -55,6 +57,11 @@ class Search:
             task = partial(self.descent, stages=[stage])
             runs = _distinct(as_many(task, entrants, "best starts")) or entrants
         return runs[0]
+
+    def _is_ideal(self, run: Run) -> bool:
+        """Whether it holds the limits with no sidebands, where those are all there is to gain."""
+        has_no_sidebands = run.value < _SETTLED / 100 and run.excess <= 0
+        return has_no_sidebands and self.descent.problem.objective == "sidebands"
 
     def _trial(self, unknowns: Reals) -> Run:
         descent, bounds = self.descent, self.descent.controls.bounds
@@ -91,13 +98,31 @@ def _distinct(runs: list[Run]) -> list[Run]:
     return list(found.values())
 
 
-def polish(descent: Descent, sampler: Sampler, run: Run) -> Excitation:
+def best_run(explore: Callable[[Descent], Run], descent: Descent, sampler: Sampler) -> Run:
+    """Explore and polish, and again if the polish cannot hold limits that seemed in reach.
+
+    That run's lobes peaked between the rows. The next exploration has those peaks among its rows,
+    and so does not settle on it again.
+    """
+    found = []
+    for _ in range(_EXPLORATIONS):
+        explored = explore(descent)
+        descent, run = _polish(descent, sampler, explored)
+        found.append(run)
+        excess, _ = _shortcoming(descent, run)
+        if excess <= 0 or explored.excess > _HOPELESS or is_interrupted():
+            break
+    return min(found, key=partial(_shortcoming, descent))
+
+
+def _polish(descent: Descent, sampler: Sampler, run: Run) -> tuple[Descent, Run]:
     """Descend with the true peaks among the rows, ever further inside the limits, until they hold.
 
     Peaks move as the pulses do, so each descent is on a shorter tether than the last. The run that
     is kept is the best of those that hold the limits, or else the one that came nearest.
     """
-    descent, tried = with_peaks(descent, sampler, run), []
+    descent = with_peaks(descent, sampler, run)
+    tried = []
     for stage in _POLISHES:
         run = descent.watching(descent.playable(descent(descent.playable(run), [stage])))
         descent = with_peaks(descent, sampler, run)
@@ -106,14 +131,24 @@ def polish(descent: Descent, sampler: Sampler, run: Run) -> Excitation:
         is_settled = checked.excess <= 0 and checked.value < run.value + _SETTLED
         if len(tried) > 2 and (is_settled or run.excess > _HOPELESS):
             break
+    return descent, min(tried, key=partial(_shortcoming, descent))
 
-    def shortcoming(run: Run) -> tuple[float, float]:
-        cost = descent.cost(replace(run, multipliers={}), _POLISHES[-1])
-        return cost.excess, cost.objective
 
-    return descent.controls.excitation(min(tried, key=shortcoming).unknowns)
+def _shortcoming(descent: Descent, run: Run) -> tuple[float, float]:
+    """How far the worst limit is passed, and then the objective."""
+    cost = descent.cost(replace(run, multipliers={}), _POLISHES[-1])
+    return cost.excess, cost.objective
 
 
 def with_peaks(descent: Descent, sampler: Sampler, run: Run) -> Descent:
-    found = sampler.peaks(descent.controls.excitation(run.unknowns), run.harmonics)
-    return replace(descent, problem=replace(descent.problem, rows=descent.problem.rows | found))
+    """The same descent, with rows at the run's true peaks, wherever its elements have moved to."""
+    problem, excitation = descent.problem, descent.controls.excitation(run.unknowns)
+    shift_wl = descent.controls.setting(run.unknowns).shift_wl
+    if shift_wl is None:
+        found = sampler.peaks(excitation, run.harmonics)
+    else:
+        moved = sampler.moved(shift_wl)
+        found = moved.peaks(excitation, run.harmonics).moved(-shift_wl)
+        if problem.power_matrix is not None:
+            problem = replace(problem, power_matrix=moved.checks.array.power_matrix())
+    return replace(descent, problem=replace(problem, rows=problem.rows | found))

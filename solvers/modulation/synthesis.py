@@ -15,17 +15,20 @@ from ...model.goal import Goal
 from ...model.schema import Count, Number, Section, Seed
 from ...model.search import best_of
 from ...model.units import Complexes, Integers, Reals
-from ..refusals import check_size
+from ..refusals import check_coverage, check_size
 from .annealing import anneal
 from .controls import CENTRE, GAP, PHASE, REST, WIDTH, Alignment, Controls
 from .cost import Problem
 from .descent import Descent, Run
 from .feed import Distribution
 from .sampler import Sampler
-from .search import Search, polish
+from .search import Search, best_run
+from .thinned import thinned_widths
 
 MAX_ELEMENTS = 1024
 MIN_PULSE = 0.01
+_STEPS_A_TRIAL = 10  # of the search among thinned arrays, which then takes a tenth of the time
+_AJAR = 0.05  # a start's pulses stop this short of rest, where their centres would have no effect
 
 Efficiency = Annotated[Number, Field(ge=0, le=1)]
 Pulse = Annotated[Number, Field(ge=0, le=0.5)]
@@ -62,6 +65,7 @@ class Synthesis:
 
     def __post_init__(self) -> None:
         check_size(self.array, MAX_ELEMENTS)
+        check_coverage(self.goal)
         if self.goal.harmonic:
             raise InputError('this method shapes the carrier: use the method "harmonic-beam"')
         if self.goal.weight_error_db is not None:
@@ -70,19 +74,23 @@ class Synthesis:
             raise InputError("the feed drives no element that is on")
 
     def solve(self, start: Excitation | None = None) -> Excitation:
-        return polish(self.descent, self.sampler, self.explore(start))
+        return self.controls.excitation(self.best_unknowns(start))
 
-    def explore(self, start: Excitation | None = None) -> Run:
-        """The best run on the even grid of directions."""
-        options, random = self.options, np.random.default_rng(self.options.seed)
-        search = Search(self.descent, self._neighbours)
+    def best_unknowns(self, start: Excitation | None = None) -> Reals:
+        explore = partial(self._explore, start, np.random.default_rng(self.options.seed))
+        return best_run(explore, self.descent, self.sampler).unknowns
+
+    def _explore(
+        self, start: Excitation | None, random: np.random.Generator, descent: Descent
+    ) -> Run:
+        """The best run on the descent's rows."""
+        options, search = self.options, Search(descent, self._neighbours)
         if options.search == "annealing":
-            task = partial(_annealed, self.descent, self._fresh(random, 0))
+            task = partial(_annealed, descent, self._fresh(random))
             return search.contest(best_of(task, options.starts or 1, options.seed, "annealing", 4))
         if start is None:
             trials = options.starts or self._usual_trials()
-            fresh = [self._fresh(random, index) for index in range(max(trials // 4, 1))]
-            return search(fresh, trials, random)
+            return search(self._first_starts(descent, trials, random), trials, random)
         unknowns = self.controls.unknowns(start)
         if (options.starts or 1) > 1:
             return search([unknowns], options.starts or 1, random)
@@ -152,7 +160,36 @@ class Synthesis:
         switches = np.sum(bounds[0, WIDTH] < 1 - REST)
         return int(max(min(8 * switches, 240 / (1 + size / 400_000)), 12))
 
-    def _fresh(self, random: np.random.Generator, index: int) -> Reals:
+    def _first_starts(
+        self, descent: Descent, trials: int, random: np.random.Generator
+    ) -> list[Reals]:
+        """Random pulses for a quarter of the trials, and thinned arrays for up to as many."""
+        count = max(trials // 4, 1)
+        starts = [self._fresh(random) for _ in range(count)]
+        # Thinning says little of a coverage, whose beam is spread by phases yet to be found.
+        if trials == 1 or self.goal.coverage:
+            return starts
+        if self.controls.moves_elements:
+            return starts + [self._density_tapered(random) for _ in range(count)]
+        for widths in thinned_widths(descent, count, _STEPS_A_TRIAL * trials, random):
+            start = self._fresh(random)
+            start[WIDTH] = np.clip(widths, _AJAR, 1 - _AJAR)
+            start[PHASE] = 0
+            starts.append(start)
+        return starts
+
+    def _density_tapered(self, random: np.random.Generator) -> Reals:
+        """A line that is dense in the middle. Towards its ends, gaps widen and elements are OFF."""
+        start = self._fresh(random)
+        outwards = np.abs(np.linspace(-1, 1, len(self.controls)))
+        is_off = random.random(len(outwards)) < random.uniform(0, 0.6) * outwards**2
+        start[WIDTH] = np.where(is_off, _AJAR, 1 - _AJAR)
+        widening = 2 * random.random(len(outwards)) * outwards ** random.uniform(0.5, 2)
+        narrowest, widest = self.controls.bounds[:, GAP]
+        start[GAP] = narrowest + (widest - narrowest) * np.minimum(widening, 1)
+        return start
+
+    def _fresh(self, random: np.random.Generator) -> Reals:
         """Random pulses, most of them wide. Free phases are scattered, or curved for a coverage."""
         low, high = self.controls.bounds
         count = len(self.controls)

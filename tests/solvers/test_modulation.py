@@ -2,22 +2,40 @@
 
 import re
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
+from helpers import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
 from papers.modulation import CASES
 
-from beamloop.controller import design
-from beamloop.model import Excitation, Goal, InputError, Region, elements, evaluate, layouts
+from beamloop.controller import Spec, design
+from beamloop.model import (
+    Coverage,
+    Excitation,
+    Goal,
+    InputError,
+    Region,
+    elements,
+    evaluate,
+    layouts,
+)
 from beamloop.model.switch_table import SwitchLimits, played
 from beamloop.model.switching import Switching
-from beamloop.solvers.modulation import compile_pulses, harmonic_beam, time_modulation
+from beamloop.solvers.modulation import (
+    compile_pulses,
+    harmonic_beam,
+    modulated_positions,
+    pulse_shifting,
+    time_modulation,
+)
 from beamloop.solvers.modulation.controls import gap_bounds
 from beamloop.solvers.modulation.cost import Stage
 from beamloop.solvers.modulation.descent import Run
 from beamloop.solvers.modulation.synthesis import Options, Synthesis
+from beamloop.solvers.modulation.thinned import thinned_widths
 
 U = np.linspace(-1, 1, 2001)
 PICO = SwitchLimits(125e6, channels=23, min_ticks=5, max_ticks=2**27, max_segments=512)
@@ -54,6 +72,91 @@ def test_the_thesiss_cases_are_beaten(name, sideband_db):
     assert ours.goal_met and ours.sideband_db < sideband_db
 
 
+def test_dipoles_hold_their_sidelobes_all_through_an_octave():
+    spec = Spec.load(ROOT / "tests/data/faults/lucky-seed.toml")
+    found = spec.method.model_copy(update={"seed": 1}).design(spec.array, spec.goal)
+    x, excitation = found.array.positions_wl[:, 0], found.excitation
+    u = np.linspace(-0.999, 0.999, 3997)
+    for ratio in np.linspace(1, 2, 41):
+        half_length = np.pi / 2 * ratio  # in radians, of a dipole that is half a wave long at f
+        dipole = (np.cos(half_length * u) - np.cos(half_length)) / np.sqrt(1 - u**2)
+        field = np.abs(dipole * (np.exp(2j * np.pi * ratio * np.outer(u, x)) @ excitation.carrier))
+        assert 20 * np.log10(field[np.abs(u) > 0.04999].max() / field.max()) <= -17.769
+    # No harmonic of a pulse is stronger than sin(π duty) / π.
+    most = np.sin(np.pi * excitation.duty).sum() / np.pi / excitation.duty.sum()
+    assert most < 10 ** (-40 / 20)
+    assert np.diff(x).min() >= 0.7 - 1e-9 and np.diff(x).max() <= 0.95 + 1e-9
+
+
+@pytest.mark.parametrize("scan_deg", [None, (5, 35)])
+def test_elements_that_move_are_steered_anew(scan_deg):
+    regions = [Region(beyond=0.2, level_db=-16)]
+    goal = Goal(beam_deg=20, scan_deg=scan_deg, sidelobes=regions, optimize="sidebands")
+    spacings = {"min_spacing_wl": 0.4, "max_spacing_wl": 0.8}
+    found = modulated_positions(layouts.line(12), goal, **spacings, min_efficiency=0.9, starts=8)
+    x, carrier = found.array.positions_wl[:, 0], found.excitation.carrier
+    assert np.ptp(np.diff(x)) > 0.02
+    for beam in np.sin(np.radians(np.linspace(*(scan_deg or (20, 20)), 31))):
+        offsets = U - beam + np.sin(np.radians(20))
+        field = np.abs(np.exp(2j * np.pi * np.outer(offsets, x)) @ carrier) / np.abs(carrier).sum()
+        assert field[np.abs(U - beam).argmin()] == pytest.approx(1, abs=1e-3)
+        assert 20 * np.log10(field[np.abs(U - beam) >= 0.2].max()) <= -15.999
+    assert evaluate(found.array, found.excitation, goal).efficiency >= 0.9
+
+
+def test_a_null_holds_between_the_steps_of_a_band():
+    array = replace(layouts.line(16), frequency_hz=1e9)
+    limits = {"nulls_deg": [50], "null_level_db": -30, "band_hz": (0.8e9, 1.2e9)}
+    pulses = time_modulation(array, Goal(**limits, optimize="sidebands"), starts=8)
+    sines = np.linspace(0.8, 1.2, 4001) * np.sin(np.radians(50))
+    field = np.exp(2j * np.pi * np.outer(sines, array.positions_wl[:, 0])) @ pulses.carrier
+    assert 20 * np.log10(np.abs(field).max() / pulses.duty.sum()) <= -29.999
+
+
+def test_the_first_start_is_the_best_of_all_thinned_arrays():
+    array, limit = layouts.line(12, 0.7), 10 ** (-18 / 20)
+    goal = Goal(sidelobes=[Region(beyond=0.15, level_db=-18)], optimize="sidebands")
+    descent = Synthesis(array, goal, np.ones(12, complex), Options()).descent
+
+    def misses(states):
+        levels = np.abs(states @ descent.problem.rows.lobes.matrix.T) / states.sum(axis=1)[:, None]
+        return np.sum(np.maximum(levels - limit, 0) ** 2, axis=1)
+
+    every = np.array(list(product([0, 1], repeat=12)))[1:]
+    best = np.round(thinned_widths(descent, 1, 1000, np.random.default_rng(0)))
+    assert misses(best)[0] == pytest.approx(misses(every).min(), rel=1e-2)
+
+
+def test_few_switches_meet_their_goal_from_every_seed():
+    spec = Spec.load("modulated-sum")
+    for seed in range(10):
+        pulses = spec.method.model_copy(update={"seed": seed})(spec.array, spec.goal)
+        carrier = by_fft(pulses, 0.7)[:, 0]
+        assert 20 * np.log10(carrier[np.abs(U) >= 0.07].max() / carrier.max()) < -20.99
+        assert np.sum(pulses.duty < 1) <= 4
+
+
+TOP = Coverage(angle_deg=(-15, 15), ripple_db=2)
+FIXED = {"min_spacing_wl": 0.4, "max_spacing_wl": 0.6, "phases": "fixed"}
+
+
+@pytest.mark.parametrize(
+    ("method", "goal", "options", "words"),
+    [
+        (time_modulation, Goal(coverage=TOP, scan_deg=(-5, 5)), {}, "cannot go with scan"),
+        (time_modulation, Goal(coverage=TOP, difference=True), {}, "cannot go with difference"),
+        (modulated_positions, Goal(beam_deg=20), FIXED, "fixed phases leave the beam at 0°"),
+        (pulse_shifting, Goal(harmonic=1), {"duties": [0.5] * 8}, "harmonic-beam"),
+        (pulse_shifting, Goal(difference=True), {}, "difference needs its duties"),
+        (harmonic_beam, Goal(harmonic=1, sideband_level_db=-20), {}, "remove sideband_level"),
+        (harmonic_beam, Goal(harmonic=1, coverage=TOP), {}, "remove coverage"),
+    ],
+)
+def test_a_key_that_cannot_work_is_refused_by_name(method, goal, options, words):
+    with pytest.raises(InputError, match=words):
+        method(layouts.line(8), goal, **options)
+
+
 def test_annealing_also_meets_a_goal_and_a_seed_repeats():
     array, goal = layouts.line(10), Goal(sidelobes=[Region(beyond=0.27, level_db=-20)])
     goal = goal.model_copy(update={"optimize": "sidebands"})
@@ -76,7 +179,8 @@ def test_the_gradient_agrees_with_finite_differences(optimize):
     unknowns = np.clip(random.uniform(0.3, 0.8, (4, 6)) * [[1], [1], [1], [0.05]], *bounds)
     run, stage = descent.watching(Run(unknowns, bounds)), Stage(8, 3)
     gradient = descent.controls.gradient(descent.cost(run, stage).slopes())
-    step = 1e-6 * random.normal(size=unknowns.shape) * (bounds[0] < bounds[1])
+    # Moved elements have their phases in single precision, which a shorter step would show.
+    step = 1e-4 * random.normal(size=unknowns.shape) * (bounds[0] < bounds[1])
     ahead, behind = (descent.cost(run, stage, unknowns + sign * step).value for sign in (1, -1))
     assert (ahead - behind) / 2 == pytest.approx(np.sum(gradient * step), rel=1e-4)
 
