@@ -14,6 +14,10 @@ PAGE = Path(__file__).parents[1] / "docs" / "published.md"
 INTRODUCTION = """# The papers' figures, and ours
 
 `python benchmarks/published.py` solves every case and writes this page. All figures are computed.
+
+A search runs from each of the seeds 0 to 9. Its row gives the design of the **worst** seed, and the
+**median** of the figure that it optimises. The other rows take no seed.
+[performance.md](performance.md#searches) has the searches' other cases.
 """
 
 

@@ -11,7 +11,7 @@ from beamloop.model import Array, Coverage, Excitation, Goal, Note, Region, eval
 from beamloop.model.units import db
 from beamloop.solvers.footprints import multibeam, orchard_woodward, shaped, taylor_composition
 
-from . import Row
+from . import Outcome, Row, Spread
 from .footprint_cases import (
     EUROPE,
     RECTANGLE,
@@ -61,8 +61,16 @@ def _radial(
     return _figures(array, found, goal) + "; after `refine`" * is_refined
 
 
+def _shaped(seed: int) -> Outcome:
+    spec = Spec.load("footprint")
+    assert spec.array
+    found = shaped(spec.array, spec.goal, seed=seed)
+    metrics = evaluate(spec.array, found, spec.goal)
+    return Outcome.of_sidelobes(metrics, _figures(spec.array, found, spec.goal))
+
+
 def _planes() -> Iterator[Row]:
-    grid, spec = layouts.grid((17, 33)), Spec.load("footprint")
+    grid = layouts.grid((17, 33))
     for ratio, printed in (
         (None, "14.0 dBi; 561 on, range 2396"),
         (60, "13.9 dBi; 273 on, range 60"),
@@ -70,7 +78,7 @@ def _planes() -> Iterator[Row]:
         ours = _radial(orchard_woodward, grid, RECTANGLE, 1, -25, ratio)
         case = "table 2.3.1, rectangle on 17 × 33: ripple, sidelobes, directivity"
         yield Row(PAPER, case, f"1.0 dB, -24.9 dB, {printed}", ours, _HALF)
-    ours = _figures(grid, shaped(grid, spec.goal), spec.goal)
+    ours = str(Spread.of("footprint", _shaped))
     remark = "the shipped spec footprint: sidelobes outside 1.5 times the rectangle"
     yield Row(PAPER, "the same by `shaped`", "1.0 dB, -24.9 dB", ours, remark)
     for ratio, printed in ((None, "11,985 on, range 5040"), (60, "10,081 on, range 60")):

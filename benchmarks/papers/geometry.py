@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from beamloop.controller.inputs import Spec
-from beamloop.model import Goal, Region, evaluate, layouts
+from beamloop.model import Array, Goal, Region, evaluate, layouts
 from beamloop.model.elements import Cosine
 from beamloop.model.metrics import Metrics
 from beamloop.solvers.design import Design
 from beamloop.solvers.geometry import ring_radii, shaped_reflector
 
-from . import Row
+from . import Outcome, Row, Spread, judge
 
 THESIS, RINGS, DISH = (
     "Fondevila Gómez (2007)",
@@ -21,10 +22,44 @@ THESIS, RINGS, DISH = (
 )
 
 
-def solve(name: str) -> tuple[Design, Metrics]:
+def solve(name: str, seed: int) -> tuple[Design, Metrics]:
     spec = Spec.load(name)
-    found = spec.method.design(spec.array, spec.goal)
-    return found, evaluate(found.array, found.excitation, spec.goal)
+    return judge(spec.array, spec.goal, spec.method, seed)
+
+
+def _line(name: str, seed: int) -> Outcome:
+    found, metrics = solve(name, seed)
+    levels = " and ".join(f"{margin.value_db:.2f}" for margin in metrics.margins)
+    return Outcome.of_sidelobes(metrics, f"{levels} dB over {found.figures['length_wl']:.1f} λ")
+
+
+def _outline(name: str, seed: int) -> Outcome:
+    found, metrics = solve(name, seed)
+    sizes = np.abs(found.excitation.weights)
+    details = (
+        f"{len(sizes)} elements, ripple {metrics.ripple_db:.2f} dB, "
+        f"{metrics.sidelobe_db:.2f} dB, range {sizes.max() / sizes.min():.1f}"
+    )
+    return Outcome.of_sidelobes(metrics, details)
+
+
+def _taylor_fit(array: Array, goal: Goal, groups: int | None, seed: int) -> Outcome:
+    figures = ring_radii(array, goal, taylor_db=-25, groups=groups, seed=seed).figures
+    misfit = "{taylor_rms_db:.2f} dB rms".format(**figures)
+    details = f"{misfit}, {figures['taylor_sidelobe_db']:.2f} dB"
+    return Outcome(figures["taylor_rms_db"], misfit, details)
+
+
+def _rings40(seed: int) -> Outcome:
+    metrics = solve("rings40", seed)[1]
+    return Outcome.of_sidelobes(metrics, f"{metrics.sidelobe_db:.2f} dB")
+
+
+def _mexico(seed: int) -> Outcome:
+    found, metrics = solve("reflector-mexico", seed)
+    gain_dbi = found.figures["coverage_gain_dbi"]
+    details = f"{gain_dbi:.2f} dBi, from {found.figures['unshaped_gain_dbi']:.2f} unshaped"
+    return Outcome(-gain_dbi, f"{gain_dbi:.2f} dBi", details, bool(metrics.goal_met))
 
 
 def lines() -> Iterator[Row]:
@@ -44,9 +79,7 @@ def lines() -> Iterator[Row]:
         ),
     ]
     for name, case, published, remark in cases:
-        found, metrics = solve(name)
-        levels = " and ".join(f"{margin.value_db:.2f}" for margin in metrics.margins)
-        ours = f"{levels} dB over {found.figures['length_wl']:.1f} λ"
+        ours = str(Spread.of(name, partial(_line, name)))
         yield Row(THESIS, f"table {case}", published, ours, remark)
 
 
@@ -56,12 +89,7 @@ def outlines() -> Iterator[Row]:
         ("complex", "1.2.5", "96 elements, ripple 0.65 dB, −20.5 dB, range 38.0", "0.8, 0.45"),
     ]
     for kind, table, published, corner in cases:
-        found, metrics = solve(f"outline-{kind}")
-        sizes = np.abs(found.excitation.weights)
-        ours = (
-            f"{len(sizes)} elements, ripple {metrics.ripple_db:.2f} dB, "
-            f"{metrics.sidelobe_db:.2f} dB, range {sizes.max() / sizes.min():.1f}"
-        )
+        ours = str(Spread.of(f"{kind} outline", partial(_outline, f"outline-{kind}")))
         remark = (
             f"No sidelobe region is given. Ours is outside a rectangle out to ({corner}), "
             "where the paper's own beam has not yet fallen to −20 dB"
@@ -80,18 +108,16 @@ def rings() -> Iterator[Row]:
         array = layouts.rings(0.5 * np.arange(1, 101))
         array = replace(array, element=Cosine(2)) if is_directive else array
         goal = Goal(sidelobes=[Region(beyond=0.02, theta_deg=(0, reach_deg))])
-        figures = ring_radii(array, goal, taylor_db=-25, groups=groups).figures
-        ours = "{taylor_rms_db:.2f} dB rms, {taylor_sidelobe_db:.2f} dB".format(**figures)
+        ours = str(Spread.of(f"Taylor fit {case}", partial(_taylor_fit, array, goal, groups)))
         remark = f"No count is given. Ours has {len(array):,} elements in 100 rings"
         remark += f" and {groups} groups" if groups else ""
         yield Row(RINGS, f"Taylor fit {case}", published, ours, remark)
-    ours = f"{solve('rings40')[1].sidelobe_db:.2f} dB"
+    ours = str(Spread.of("rings40", _rings40))
     yield Row(RINGS, "40 rings, least sidelobes", "none", ours, "Beyond u = 0.03, out to 50°")
 
 
 def reflectors() -> Iterator[Row]:
-    figures = solve("reflector-mexico")[0].figures
-    ours = "{coverage_gain_dbi:.2f} dBi; unshaped, {unshaped_gain_dbi:.2f}".format(**figures)
+    ours = str(Spread.of("reflector-mexico", _mexico))
     remark = "The least gain, by physical optics on the recovered surface. The outline is our own"
     yield Row(DISH, "Mexico, D = f = 25 λ, q = 11", "31 dBi", ours, remark)
     plain = shaped_reflector(Goal(), diameter_wl=25, order=0)

@@ -15,7 +15,7 @@ from beamloop.solvers.classical.tapers import chebyshev
 from beamloop.solvers.design import Design
 from beamloop.solvers.modulation import modulated_positions, pulse_shifting, time_modulation
 
-from . import Row
+from . import Outcome, Row, Spread
 from . import modulation_tables as paper
 
 
@@ -35,13 +35,17 @@ class Case:
         design = found if isinstance(found, Design) else Design(self.array, found)
         return evaluate(design.array, design.excitation, self.goal)
 
+    def outcome(self, seed: int) -> Outcome:
+        ours = self.ours(seed)
+        return Outcome.of_sidebands(ours, _figures(ours))
+
     def row(self) -> Row:
-        ours, table = self.ours(), evaluate(self.array, self.table, self.goal)
-        assert ours.goal_met, ours.shortfall()
+        ours = Spread.of(self.name, self.outcome)
+        table = evaluate(self.array, self.table, self.goal)
         printed = "{:.2f}, {:.2f} dB".format(*self.printed_db) if self.printed_db else "none"
         remark = "; ".join(filter(None, [f"its table gives {_figures(table)}", self.remark]))
         case = f"{self.name}: sidelobes, sidebands"
-        return Row("Fondevila Gómez (2007)", case, printed, _figures(ours), remark)
+        return Row("Fondevila Gómez (2007)", case, printed, str(ours), remark)
 
 
 def _figures(metrics: Metrics) -> str:
