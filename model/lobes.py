@@ -43,7 +43,7 @@ class Lobes:
         view = field_of_view(array)
         if beam is not None and not view.contains(beam) and beam[2] < 0:
             view = Area(theta_deg=(90, 180))
-        self._survey = survey(array, view, BORESIGHT)
+        self._survey = survey(array, view, BORESIGHT if beam is None else beam)
         peaks = self._survey.peaks(weights, within_db=3)
         self.highest = peaks.highest
         level = self.highest if beam is None else min(self._heights(beam[None])[0], self.highest)
