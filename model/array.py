@@ -273,17 +273,42 @@ class ModelArray(Array):
         return _Driven(self, _FacingSum(self, directions, component))
 
     def mean_power(self, weights: Complexes) -> float:
+        # The pairs' terms cancel in superdirective weights, so they serve only a wide aperture.
+        nodes = 100 * np.prod(np.sort(self.extent_wl)[1:] + 2)
+        if isinstance(self.element, Isotropic) and nodes > max(len(self) ** 2, 1e5):
+            return self._pairs_power(weights)
         return sum(
             float(shares @ np.abs(self.field(weights, directions, component)) ** 2)
-            for directions, shares in quadrature(self.extent_wl)
+            for directions, shares in quadrature(self.extent_wl, self.is_flat)
             for component in self.components
         )
+
+    def _pairs_power(self, weights: Complexes) -> float:
+        """Of isotropic elements: Σ iₘ* iₙ sin(kr) / kr over their currents i and distances r."""
+        from scipy.spatial.distance import cdist
+
+        currents = np.asarray(weights if self.gains is None else weights * self.gains)
+        currents = currents if self._mixing is None else self._mixing @ currents
+        power = 0.0
+        for rows in blocks(len(self), len(self)):
+            kernel = np.sinc(2 * cdist(self.positions_wl[rows], self.positions_wl))
+            power += np.vdot(currents[rows], kernel @ currents).real
+        return float(power)
+
+    @cached_property
+    def terms(self) -> int:
+        """About how many complex exponentials the field in one of many directions costs."""
+        if self._row is not None:
+            return len(self._row) + len(self) // len(self._row)
+        facings = int(self._facings[1].max()) + 1
+        is_thick = np.sort(np.ptp(self.positions_wl, axis=0))[0] > 20  # for a transform, in 3-D
+        return len(self) if is_thick else min(len(self), 16 * facings)
 
     def power_matrix(self) -> Complexes:
         if not isinstance(self.element, Isotropic):
             pieces = (
                 self.response(directions[rows], None, component) * np.sqrt(shares[rows, None])
-                for directions, shares in quadrature(self.extent_wl)
+                for directions, shares in quadrature(self.extent_wl, self.is_flat)
                 for component in self.components
                 for rows in blocks(len(directions), len(self))
             )

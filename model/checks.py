@@ -139,7 +139,7 @@ class Checks:
                     "use beyond, which moves with the beam"
                 )
             where = survey(point.array, region, point.beam)
-            if len(where.directions):
+            if where.size:
                 checks.append(Check(region_name(region), region.level_db, point, where))
         array, ends = self.array, region.angle_deg
         if (
@@ -158,7 +158,7 @@ class Checks:
             Check("ripple", area.ripple_db, point, survey(point.array, area, point.beam))
             for point in self._steps("ripple", fine=False)
         ]
-        if not len(checks[0].survey.directions):
+        if not checks[0].survey.size:
             raise InputError(f"the coverage region {area} is empty: no {self._kind()} lies in it")
         return checks
 

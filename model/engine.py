@@ -71,23 +71,29 @@ class Aperture:
         extent = np.ptp(positions_wl, axis=0)
         self._axes = np.flatnonzero(extent > 1e-12)
         self._lattice = _find_lattice(positions_wl[:, self._axes])
-        if self._lattice is None:
-            self._cells = float(np.prod(8 * extent[self._axes] + 24))
-        else:
-            self._cells = float(np.prod(2 * self._lattice[0].max(axis=0) + 24))
+        self._extent = extent
 
-    def route(self, directions: int) -> str:
-        """Which route is cheapest for that many directions. Costs are in complex exponentials."""
+    def route(self, directions: int, spans: Reals | float = 2.0) -> str:
+        """Which route is cheapest for that many directions. Costs are in complex exponentials.
+
+        `spans` are the directions' ranges in u, v and w: a narrow strip needs a small transform.
+        """
         count, dimensions = len(self._positions), len(self._axes)
+        if self._lattice is None:
+            cells = float(np.prod((4 * spans * self._extent)[self._axes] + 24))
+        else:
+            cells = float(np.prod(2 * self._lattice[0].max(axis=0) + 24))
         spreading = (count + directions) * 3**dimensions / 1.5
-        transform = 10_000 + 2 * self._cells + spreading
-        if not dimensions or self._cells > _MAX_CELLS or count * directions < transform:
+        transform = 10_000 + 2 * cells + spreading
+        if not dimensions or cells > _MAX_CELLS or count * directions < transform:
             return "direct"
         return "nufft" if self._lattice is None else "fft"
 
     def operator(self, directions: Directions) -> Operator:
         positions = self._positions
-        if self.route(len(directions)) == "direct":
+        is_wide = self._lattice is None and len(directions) > 1000 and self._extent.max() > 50
+        spans = np.ptp(directions, axis=0) if is_wide else 2.0
+        if self.route(len(directions), spans) == "direct":
             return DirectSum(lambda rows: steering(positions, rows), directions, len(positions))
         return _Transform(positions, self._axes, self._lattice, directions)
 

@@ -10,6 +10,7 @@ from .area import Area
 from .array import ModelArray
 from .directions import Directions, cut, frames, from_uv, spherical
 from .elements import Isotropic
+from .engine import blocks
 from .errors import InputError
 from .units import Mask, Reals
 
@@ -18,6 +19,7 @@ Chart = Callable[[Reals], Directions]
 
 _CURVE_DENSITY = 16  # samples a lobe: the first sidelobes of a deep taper are narrow
 _MAX_POINTS = 40_000_000
+_MAX_TERMS = 2e10  # directions × elements of one direct sum: about a quarter of an hour
 _MAX_HORIZONS = 64
 
 
@@ -30,8 +32,15 @@ class Sheet:
     inside: Mask
     density: float
 
-    def points(self, where: Mask) -> Reals:
-        return np.stack([axis[i] for axis, i in zip(self.axes, where.nonzero(), strict=True)], -1)
+    def points(self, where: Mask, rows: slice = slice(None)) -> Reals:
+        """The coordinates where the mask holds, in these `rows` of the first axis."""
+        axes, index = [self.axes[0][rows], *self.axes[1:]], where[rows].nonzero()
+        return np.stack([axis[i] for axis, i in zip(axes, index, strict=True)], -1)
+
+    @property
+    def strips(self) -> Iterator[slice]:
+        """Rows of the first axis that are few enough to work on at once."""
+        return blocks(len(self.inside), self.inside[0].size)
 
     @property
     def step(self) -> Reals:
@@ -113,16 +122,17 @@ def _surfaces(
         charts, reach, size = [_polar], widest, np.full(2, np.linalg.norm(size))
     lobes = 4 * reach**2 * size.prod()
     density = float(np.clip((100_000 / max(lobes, 1)) ** 0.5, 3, 8))
-    _check_size(lobes * density**2)
+    _check_size(lobes * density**2, array.terms)
 
     def sheet(chart: Chart, axes: list[Reals], valid: Mask) -> Sheet:
         found = Sheet(chart, axes, valid.copy(), density)
-        found.inside[valid] = contains(chart(found.points(valid)))
+        for rows in found.strips:
+            found.inside[rows][valid[rows]] = contains(chart(found.points(valid, rows)))
         return found
 
     axes = [np.linspace(-reach, reach, 2 * int(reach * side * density) + 3) for side in size]
     for chart in charts:
-        yield sheet(chart, axes, np.hypot(axes[0][:, None], axes[1]) <= reach)
+        yield sheet(chart, axes, np.abs(axes[1]) <= np.sqrt(reach**2 - axes[0][:, None] ** 2))
     if array.is_flat and not isinstance(array.element, Isotropic):
         # (u, v) squeezes a belt round the horizon to nothing, but elements change across it.
         step = 1 / (density * size.max())
@@ -208,9 +218,14 @@ def _polar(points: Reals) -> Directions:
     return spherical(np.degrees(np.hypot(x, y)), np.degrees(np.arctan2(y, x)))
 
 
-def _check_size(points: float) -> None:
+def _check_size(points: float, terms: int = 1) -> None:
     if points > _MAX_POINTS:
         raise InputError(
-            "the aperture is beyond the size limit (about 1,000 λ square, or 400,000 λ for a "
-            "line): check the unit of the positions"
+            "the aperture is beyond the size limit (about 1,000 λ square, 330 λ across if it is "
+            "not flat, or 400,000 λ for a line): check the unit of the positions"
+        )
+    if points * terms > _MAX_TERMS:
+        raise InputError(
+            f"an array that is not flat is summed element by element, and this one is "
+            f"{points * terms / _MAX_TERMS:.2g} times the size limit for that: use fewer elements"
         )

@@ -1,8 +1,8 @@
 """Finding the peaks of a pattern within a region, its edges included."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
 from typing import Protocol
 
@@ -13,9 +13,13 @@ from .array import Array, MeasuredArray, ModelArray
 from .directions import Directions
 from .elements import Isotropic
 from .sheets import Sheet, cover
-from .units import Complexes, Mask, Reals
+from .units import Complexes, Integers, Mask, Reals
 
 Height = Callable[[Directions], Reals]
+
+_HELD = 2**21  # directions that a survey keeps; more are laid out anew, strip by strip
+_MOST_REFINED = 20_000  # maxima of one sheet: a sparse aperture has millions of like height
+_MOST_NEAR = 100  # and besides those, the nearest to the beam, lest it be lost among its like
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,11 @@ class Peaks:
 class Survey(Protocol):
     """Samples of a region, fine enough to show every lobe of an array's pattern."""
 
-    directions: Directions
+    size: int
+    """How many samples it has."""
+
+    @property
+    def directions(self) -> Directions: ...
 
     def thinned(self, density: float) -> Directions:
         """About `density` samples a lobe."""
@@ -60,6 +68,7 @@ class PointSurvey:
 
     def __init__(self, array: Array, directions: Directions) -> None:
         self.directions, self.response = directions, array.response(directions)
+        self.size = len(directions)
 
     def thinned(self, density: float) -> Directions:
         return self.directions
@@ -86,6 +95,7 @@ class _SampleSurvey(PointSurvey):
     def __init__(self, array: MeasuredArray, inside: Mask) -> None:
         self.directions, self.response = array.directions[inside], array.sampled[inside]
         self._samples, self._inside = array.samples, inside
+        self.size = len(self.directions)
 
     def peaks(self, weights: Complexes, within_db: float = np.inf, blur: float = 0.0) -> Peaks:
         heights = np.zeros(len(self._inside))
@@ -100,13 +110,26 @@ class _GridSurvey:
     def __init__(self, array: ModelArray, area: Area, beam: Directions) -> None:
         self._array, self._area, self._beam = array, area, beam
         self._sheets, self._corners = cover(array, area, beam)
-        pieces = [sheet.chart(sheet.points(sheet.inside)) for sheet in self._sheets]
-        self.directions = np.concatenate([*pieces, self._corners])
-        self._splits = np.cumsum([len(piece) for piece in pieces])
+        counts = [int(np.count_nonzero(sheet.inside)) for sheet in self._sheets]
+        self._splits, self.size = np.cumsum(counts), sum(counts) + len(self._corners)
         self._last: tuple[Complexes, float, Reals] | None = None  # the grid's latest heights
         self._scales = (1 / 2, 1 / 2, 1 / 4, 1 / 16, 1 / 64)  # of the stencil, pass by pass
         if isinstance(array.element, Isotropic):  # the lobes are nearly parabolas
             self._scales = (1 / 4, 1 / 16) if array.is_cut else (1 / 2, 1 / 4, 1 / 16)
+
+    def _pieces(self) -> Iterator[Directions]:
+        for sheet in self._sheets:
+            yield from (sheet.chart(sheet.points(sheet.inside, rows)) for rows in sheet.strips)
+        yield self._corners
+
+    @cached_property
+    def directions(self) -> Directions:
+        return np.concatenate(list(self._pieces()))
+
+    def _sample(self, height: Height) -> Reals:
+        if self.size <= _HELD:
+            return height(self.directions)
+        return np.concatenate([height(piece) for piece in self._pieces() if len(piece)])
 
     def thinned(self, density: float) -> Directions:
         pieces = [self._corners[:0]]
@@ -125,7 +148,7 @@ class _GridSurvey:
     def peaks(self, weights: Complexes, within_db: float = np.inf, blur: float = 0.0) -> Peaks:
         height, last = partial(self._heights, weights, blur), self._last
         if last is None or last[1] != blur or not np.array_equal(last[0], weights):
-            last = self._last = (weights.copy(), blur, height(self.directions))
+            last = self._last = (weights.copy(), blur, self._sample(height))
         return self._maxima(height, last[2], within_db)
 
     def extremes(
@@ -137,7 +160,7 @@ class _GridSurvey:
         def depth(directions: Directions) -> Reals:
             return wanted(directions) / self._heights(weights, -blur, directions).clip(1e-100)
 
-        crests, troughs = (self._maxima(f, f(self.directions), 3) for f in (height, depth))
+        crests, troughs = (self._maxima(f, self._sample(f), 3) for f in (height, depth))
         return crests, Peaks(troughs.directions, 1 / troughs.heights)
 
     def _maxima(self, height: Height, heights: Reals, within_db: float) -> Peaks:
@@ -148,6 +171,8 @@ class _GridSurvey:
             grid = np.full(sheet.inside.shape, -1.0)
             grid[sheet.inside] = values
             top = (grid >= floor) & (grid >= neighbourhood_max(grid))
+            if np.count_nonzero(top) > _MOST_REFINED:
+                top[top] = self._worth_refining(sheet, grid, top)
             if top.any():
                 climbs.append(_Climb(sheet, sheet.points(top), grid[top]))
         for scale in self._scales if climbs else ():
@@ -162,6 +187,14 @@ class _GridSurvey:
         directions = [climb.sheet.chart(climb.points) for climb in climbs] + [self._corners[high]]
         reached = [climb.heights for climb in climbs] + [at_corners[high]]
         return Peaks(np.concatenate(directions), np.concatenate(reached))
+
+    def _worth_refining(self, sheet: Sheet, grid: Reals, top: Mask) -> Mask:
+        worth = np.zeros(np.count_nonzero(top), bool)
+        tops = parabola_tops(grid, top.nonzero())
+        worth[np.argpartition(-tops, _MOST_REFINED)[:_MOST_REFINED]] = True
+        closeness = sheet.chart(sheet.points(top)) @ self._beam
+        worth[np.argpartition(-closeness, _MOST_NEAR)[:_MOST_NEAR]] = True
+        return worth
 
     def _try(self, height: Height, climbs: list["_Climb"], trials: list[Reals]) -> list[Reals]:
         """Move each climber to its best trial point that is inside; all in one evaluation."""
@@ -207,6 +240,18 @@ def neighbourhood_max(grid: Reals, first_axis: int = 0) -> Reals:
         np.maximum(view[1:], before[:-1], out=view[1:])
         np.maximum(view[:-1], before[1:], out=view[:-1])
     return highest
+
+
+def parabola_tops(grid: Reals, index: tuple[Integers, ...], first_axis: int = 0) -> Reals:
+    """How high a grid's maxima rise between its samples, by a parabola along each axis."""
+    centre = tops = grid[index]
+    for axis in range(first_axis, grid.ndim):
+        beside = (np.clip(index[axis] + way, 0, grid.shape[axis] - 1) for way in (-1, 1))
+        before, after = (grid[(*index[:axis], i, *index[axis + 1 :])] for i in beside)
+        is_between = (np.minimum(before, after) > 0) & (np.maximum(before, after) < centre)
+        bend = np.where(is_between, 2 * centre - before - after, np.inf)
+        tops = tops + (after - before) ** 2 / (8 * bend)
+    return tops
 
 
 def _newton_step(values: Reals, limit: float) -> Reals:

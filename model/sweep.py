@@ -17,7 +17,7 @@ from .engine import blocks
 from .errors import InputError
 from .operating import OperatingRange
 from .sheets import Sheet, cover
-from .survey import neighbourhood_max
+from .survey import neighbourhood_max, parabola_tops
 from .swept_field import SweptField
 from .units import Complexes, Integers, Mask, Reals, amplitude
 
@@ -348,20 +348,7 @@ def _maxima(track: _Track, levels: Reals, floor: float) -> tuple[Integers, Reals
     if not track.is_scattered:
         is_top &= grid >= neighbourhood_max(grid, first_axis=1)
     index = is_top.nonzero()
-    centre = tops = grid[index]
-    for axis in () if track.is_scattered else range(1, grid.ndim):
-        before, after = (
-            grid[
-                (
-                    *index[:axis],
-                    np.clip(index[axis] + way, 0, grid.shape[axis] - 1),
-                    *index[axis + 1 :],
-                )
-            ]
-            for way in (-1, 1)
-        )
-        is_between = (np.minimum(before, after) > 0) & (np.maximum(before, after) < centre)
-        tops = tops + is_between * _vertex(before, centre, after) * (after - before) / 4
+    tops = grid[index] if track.is_scattered else parabola_tops(grid, index, first_axis=1)
     points = np.stack([axis[i] for axis, i in zip(sheet.axes, index[1:], strict=True)], axis=-1)
     return rows[index[0]], points, tops
 

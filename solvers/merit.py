@@ -1,5 +1,6 @@
 """A goal as one number over fixed directions, for searches that compare many candidates."""
 
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 
@@ -10,7 +11,7 @@ from ..model.directions import Directions
 from ..model.lobes import field_of_view
 from ..model.pattern import Pattern
 from ..model.survey import survey
-from ..model.units import Complexes, Mask, Reals, amplitude, db
+from ..model.units import Complexes, Integers, Mask, Reals, amplitude, db
 
 PENALTY = 10.0
 """The dB of objective that one dB over a stated limit costs."""
@@ -41,16 +42,10 @@ class Merit:
             if near is not None:
                 directions = directions[_crests(np.abs(check.point.response(directions) @ near))]
             self.blocks.append((check.point, directions))
-        self._ends = np.cumsum([len(directions) for _, directions in self.blocks])[self.beams - 1 :]
-        self._beam_of = [checks.points.index(check.point) for check in checks.all]
+        place = {point: index for index, point in enumerate(checks.points)}
+        self._beam_of = [place[check.point] for check in checks.all]
         self._limits = amplitude([np.nan if c.level_db is None else c.level_db for c in checks.all])
-
-        # For each null and sidelobe row:
-        sizes = np.diff(self._ends)
-        self.limit: Reals = np.repeat(self._limits, sizes)  # NaN where the level is minimised
-        self.point = np.repeat(self._beam_of, sizes).astype(int)
-        self.is_null = np.repeat([check.is_null for check in checks.all], sizes).astype(bool)
-        self.is_free = np.isnan(self.limit)
+        self._describe_rows()
 
         self.blocks += [(c.point, _every(c.survey.directions)) for c in checks.coverage]
         self._covered = slice(self._ends[-1], self._count())
@@ -62,6 +57,47 @@ class Merit:
         self.directions = np.concatenate([directions for _, directions in self.blocks])
         area = checks.goal.coverage
         self._contour = area.wanted(self.directions[self._covered]) if area else np.empty(0)
+
+    def _describe_rows(self) -> None:
+        """For each null and sidelobe row: its limit, NaN where it is minimised, and its beam."""
+        self._ends = np.cumsum([len(directions) for _, directions in self.blocks])[self.beams - 1 :]
+        sizes = np.diff(self._ends)
+        self.limit: Reals = np.repeat(self._limits, sizes)
+        self.point = np.repeat(self._beam_of, sizes).astype(int)
+        self.is_null = np.repeat([check.is_null for check in self.checks.all], sizes).astype(bool)
+        self.is_free = np.isnan(self.limit)
+
+    def among(self, rows: Integers) -> "Merit":
+        """With only these null and sidelobe rows, which ascend. The goal must be aimed."""
+        part, starts = copy(self), self._ends - self.beams
+        for cached in ("matrix", "reach"):
+            vars(part).pop(cached, None)
+        picks = np.split(rows, np.searchsorted(rows, starts[1:-1]))
+        part.blocks = self.blocks[: self.beams] + [
+            (point, directions[pick - start])
+            for (point, directions), pick, start in zip(
+                self.blocks[self.beams :], picks, starts, strict=False
+            )
+        ]
+        part._describe_rows()
+        part.directions = np.concatenate([directions for _, directions in part.blocks])
+        return part
+
+    def fields(self, weights: Complexes) -> Complexes:
+        """`matrix` times the weights, by the engine, for a matrix that is too large to hold."""
+        blocks = ((point, rows) for point, rows in self.blocks if len(rows))
+        return np.concatenate([p.array.field(weights * p.steering, rows) for p, rows in blocks])
+
+    def highest(self, fields: Complexes, most: int) -> Integers:
+        """The nulls' rows, and the `most` that come nearest to setting a sidelobe level."""
+        levels = np.abs(fields[self.beams :]) / (np.abs(fields[self.point]) + 1e-30)
+        ranks = levels / np.where(self.is_free, levels[self.is_free].max(initial=1e-30), self.limit)
+        ranks[~self.is_free] /= ranks[~(self.is_free | self.is_null)].max(initial=1)
+        ranks[self.is_null] = np.inf
+        most += int(self.is_null.sum())
+        if most >= len(ranks):
+            return np.arange(len(ranks))
+        return np.sort(np.argpartition(-ranks, most)[:most])
 
     def _count(self) -> int:
         return sum(len(directions) for _, directions in self.blocks)
@@ -96,8 +132,16 @@ class Merit:
 
         `fields` has their columns of fields, which may be wrong by `doubt`.
         """
+        power = None
+        if not self.like and self.checks.goal.objective != "sidelobes":
+            power = np.abs(np.sum(weights.conj() * (self.power_matrix @ weights), axis=0))
+        return self.parts_of(np.linalg.norm(weights, axis=0), power, fields, doubt)
+
+    def parts_of(
+        self, norm: Reals, power: Reals | None, fields: Complexes, doubt: Reals | float = 0.0
+    ) -> tuple[Reals, Reals]:
+        """`parts`, from the weights' norms and, if directivity is sought, their radiated power."""
         goal, heights = self.checks.goal, np.abs(fields)
-        norm = np.linalg.norm(weights, axis=0)
         if self.checks.error:
             heights += self.reach[:, None] * norm
         beams = references = np.maximum(heights[: self.beams], 1e-30)
@@ -124,7 +168,7 @@ class Merit:
             if goal.coverage and not goal.coverage.ripple_db:
                 objective *= references[0] / least
         else:
-            power = np.abs(np.sum(weights.conj() * (self.power_matrix @ weights), axis=0))
+            assert power is not None
             objective = np.sqrt(power) / least
         return np.where(norm > 0, db(objective), np.inf), db(excess)
 

@@ -16,18 +16,24 @@ from ..model.search import as_many
 from ..model.threads import blas_threads
 from ..model.units import Complexes, Reals, amplitude
 from .basis import members
+from .feedback import held_throughout
 from .merit import Merit
 from .refusals import check_problem
 
 _STAGES = ((8, 10), (16, 50), (32, 200), (128, 1e3), (512, 5e3), (512, 2e4))  # sharpness, stiffness
 
+_ROWS = 60_000  # beyond this many directions, and 40 an element, a descent works on some of them
+_WINDOW = 8000  # how many, at the least
+_LOOKS = 8  # at every direction, each followed by a descent with the highest of them added
 
-def phase_only(array: Array, goal: Goal, *, starts: int = 12, seed: int = 0) -> Excitation:
+
+def phase_only(array: Array, goal: Goal, *, starts: int | None = None, seed: int = 0) -> Excitation:
     """Weights of amplitude 1 whose phases serve the goal best.
 
     The problem is not convex. Each start descends by L-BFGS, with gradients from the engine's
     adjoint: sidelobes as a smooth maximum, stated limits as an augmented Lagrangian. The better
-    half of the starts go on to each sharper and stiffer stage.
+    half of the starts go on to each sharper and stiffer stage. By default there are 48 starts for a
+    small array, and down to 6 for a large one.
 
     >>> from beamloop.model import evaluate, layouts
     >>> array, goal = layouts.line(16), Goal(nulls_deg=[25])
@@ -35,26 +41,54 @@ def phase_only(array: Array, goal: Goal, *, starts: int = 12, seed: int = 0) -> 
     True
     """
     check_problem(array, goal)
-    if starts < 1:
+    if starts is not None and starts < 1:
         raise InputError(f"starts should be at least 1, not {starts}")
-    checks, random = Checks(array, goal), np.random.default_rng(seed)
-    problem = PhaseProblem(checks)
-    spreads = np.linspace(0.05, 0.9, starts)[:, None]
-    phases = problem.cophasal + spreads * random.normal(size=(starts, len(problem.cophasal)))
-    runs = [_Descent(start, np.zeros(len(problem.limits))) for start in phases]
-    with blas_threads():
-        for sharpness, stiffness in _STAGES:
-            descend = partial(problem.descend, sharpness=sharpness, stiffness=stiffness)
-            runs = sorted(as_many(descend, runs, "descents") or runs, key=lambda run: run.value)
-            runs = runs[: (len(runs) + 1) // 2]
-        best = runs[0]
+    random, phases = np.random.default_rng(seed), None
+
+    def solve(asked: Goal) -> Excitation:
+        nonlocal phases
+        checks = Checks(array, asked)
+        merit = _merit(checks)
+        if len(merit.limit) > max(_ROWS, 40 * len(array)):
+            problem, best = _on_windows(merit, phases, starts, random)
+        else:
+            problem = PhaseProblem(checks, merit)
+            best = problem.search(starts, random) if phases is None else problem.resume(phases)
         for _ in range(6):  # a peak between the sampled directions may still be a little over
-            margin_db = least_margin_db(checks.margins(problem.weights(best.phases))) or 0.0
-            if not -1 < margin_db < 0:
+            margins = checks.margins_at_steps(problem.weights(best.phases))
+            if not -1 < (margin_db := least_margin_db(margins) or 0.0) < 0:
                 break
             problem.limits[1:] *= amplitude(margin_db - 0.01)
             best = problem.descend(best, *_STAGES[-1])
-    return Excitation(problem.weights(best.phases))
+        phases = best.phases
+        return Excitation(problem.weights(phases))
+
+    with blas_threads():
+        return held_throughout(solve, array, goal)
+
+
+def _merit(checks: Checks) -> Merit:
+    return Merit(checks, 16 if checks.array.is_cut else 6)
+
+
+def _on_windows(
+    merit: Merit, phases: Reals | None, starts: int | None, random: np.random.Generator
+) -> tuple["PhaseProblem", "_Descent"]:
+    """Descend on a sample of the directions, add the peaks that it missed, and descend again."""
+    checks, count = merit.checks, max(_WINDOW, 20 * len(merit.checks.array))
+    rows = random.choice(len(merit.limit), count, replace=False)
+    fields, found = merit.fields(checks.nominal.beam_response.conj()), []
+    for _ in range(_LOOKS):
+        highest = merit.highest(fields, count // 4)
+        if found and np.isin(merit.highest(fields, 10), rows).all():
+            break
+        rows = np.union1d(rows, highest)
+        problem = PhaseProblem(checks, merit.among(rows))
+        run = problem.search(starts, random) if phases is None else problem.resume(phases)
+        phases, weights = run.phases, problem.weights(run.phases)
+        fields = merit.fields(weights)
+        found.append((merit.score(weights[:, None], fields[:, None])[0], problem, run))
+    return min(found, key=lambda entry: entry[0])[1:]
 
 
 @dataclass(frozen=True)
@@ -67,9 +101,9 @@ class _Descent:
 class PhaseProblem:
     """The goal as a smooth function of the controls' phases."""
 
-    def __init__(self, checks: Checks) -> None:
+    def __init__(self, checks: Checks, merit: Merit | None = None) -> None:
         self._checks, self._members = checks, members(checks.array)
-        self._merit = merit = Merit(checks, 16 if checks.array.is_cut else 6)
+        self._merit = merit = merit or _merit(checks)
         self._norm = float(np.sqrt(checks.array.live.sum()))
         self._splits = np.cumsum([len(where) for _, where in merit.blocks])[:-1]
         self.cophasal: Reals = -np.angle(checks.nominal.beam_response @ self._members)
@@ -88,6 +122,26 @@ class PhaseProblem:
 
     def weights(self, phases: Reals) -> Complexes:
         return self._members @ np.exp(1j * phases)
+
+    def search(self, starts: int | None, random: np.random.Generator) -> _Descent:
+        starts = starts or int(
+            np.clip(1e6 / (len(self._merit.limit) + 20 * len(self.cophasal)), 6, 48)
+        )
+        spreads = np.linspace(0.05, 0.9, starts)[:, None]
+        phases = self.cophasal + spreads * random.normal(size=(starts, len(self.cophasal)))
+        runs = [_Descent(start, np.zeros(len(self.limits))) for start in phases]
+        for sharpness, stiffness in _STAGES:
+            descend = partial(self.descend, sharpness=sharpness, stiffness=stiffness)
+            runs = sorted(as_many(descend, runs, "descents") or runs, key=lambda run: run.value)
+            runs = runs[: (len(runs) + 1) // 2]
+        return runs[0]
+
+    def resume(self, phases: Reals) -> _Descent:
+        """From the solution of a like problem, which needs none of the bluntest stages."""
+        run = _Descent(phases, np.zeros(len(self.limits)))
+        for stage in _STAGES[2:]:
+            run = self.descend(run, *stage)
+        return run
 
     def descend(self, run: _Descent, sharpness: float, stiffness: float) -> _Descent:
         from scipy.optimize import minimize

@@ -1,8 +1,9 @@
 """Synthesis with switches alone: each element is ON or OFF."""
 
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..model.array import Array
 from ..model.checks import Checks
@@ -12,23 +13,29 @@ from ..model.excitation import Excitation
 from ..model.goal import Goal
 from ..model.search import best_of
 from ..model.threads import blas_threads
-from ..model.units import Mask, Reals
+from ..model.units import Complexes, Integers, Mask, Reals
 from .basis import members
-from .merit import Merit
+from .feedback import held_throughout
+from .merit import PENALTY, Merit
 from .refusals import check_problem
 
 _EXHAUSTIVE = 16  # up to this many switches, every state is tried
 _SHORTLIST = 32  # flips that are tried in full at each step of a search
 _MAX_ELEMENTS = 2000
+_MAX_SIZE = 2e9  # elements × directions, at which the looks alone take minutes
+_LOOKED = 5e7  # directions that one search may look at in all: about half a minute
+_HELD = 2**21  # fields in memory, switches × directions; beyond it, only the highest directions
+_STRIDE = 25  # steps between two looks at every direction, in which no low lobe climbs to the top
 
 
 def on_off(
-    array: Array, goal: Goal, *, count: int | None = None, starts: int = 8, seed: int = 0
+    array: Array, goal: Goal, *, count: int | None = None, starts: int | None = None, seed: int = 0
 ) -> Excitation:
     """The elements to leave on, at equal amplitude and phased towards the beam.
 
     `count` fixes how many switches (elements, or subarrays) are on. Up to 16 switches the result is
-    the true optimum; beyond, it is the best of `starts` tabu searches.
+    the true optimum; beyond, it is the best of `starts` tabu searches: by default from 64 for a
+    short line to 2 for the largest arrays.
 
     >>> from beamloop.model import Region, layouts
     >>> thinned = on_off(layouts.line(12), Goal(sidelobes=[Region(beyond=0.2)]), count=10)
@@ -36,80 +43,183 @@ def on_off(
     10
     """
     check_problem(array, goal, _MAX_ELEMENTS)
-    switches = _Switches(Checks(array, goal))
-    if count is not None and not 1 <= count <= len(switches):
-        raise InputError(f"count should be from 1 to the {len(switches)} switches, not {count}")
-    if starts < 1:
+    size = members(array).shape[1]  # type: ignore
+    if count is not None and not 1 <= count <= size:
+        raise InputError(f"count should be from 1 to the {size} switches, not {count}")
+    if starts is not None and starts < 1:
         raise InputError(f"starts should be at least 1, not {starts}")
+
+    def solve(asked: Goal) -> Excitation:
+        switches = _Switches(Checks(array, asked), count)
+        if size <= _EXHAUSTIVE:
+            return Excitation(switches.weights(switches.best_of_all()))
+        (state,) = best_of(switches.search, starts or switches.starts, seed, "searches")
+        return Excitation(switches.weights(state))
+
     with blas_threads():
-        if len(switches) <= _EXHAUSTIVE:
-            states = np.arange(1, 2 ** len(switches))[:, None] >> np.arange(len(switches)) & 1 > 0
-            states = states if count is None else states[states.sum(axis=1) == count]
-        else:
-            states = np.array(best_of(partial(switches.search, count), starts, seed, "searches"))
-        return Excitation(states[switches.score(states).argmin()] @ switches.weights)
+        return held_throughout(solve, array, goal)
+
+
+@dataclass(frozen=True)
+class _Window:
+    """Some of the goal's directions, and the field that each switch adds there and at the beam."""
+
+    merit: Merit
+    rows: Integers
+    fields: Complexes
 
 
 class _Switches:
-    def __init__(self, checks: Checks) -> None:
+    def __init__(self, checks: Checks, count: int | None) -> None:
+        size = len(checks.array) * sum(check.survey.size for check in checks.all)
+        if size > _MAX_SIZE and len(checks.array) > _EXHAUSTIVE:
+            raise InputError(
+                f"elements × directions is {size:.2g}, beyond this method's limit of "
+                f"{_MAX_SIZE:.0g}: use fewer elements, a smaller aperture or smaller regions"
+            )
+        self._count = count
         self._merit = Merit(checks, 16 if checks.array.is_cut else 6)
-        groups = members(checks.array).toarray().T
-        self.weights = (
-            groups * np.exp(-1j * np.angle(groups @ checks.nominal.beam_response))[:, None]
-        )
-        """The weights, and below the fields, that each switch adds."""
-        self._fields = (self.weights @ self._merit.matrix.T).astype(np.complex64)
+        groups = members(checks.array)
+        phases = np.exp(-1j * np.angle(checks.nominal.beam_response @ groups))
+        self._drives = sparse.csr_array(groups @ sparse.diags_array(phases))
+        """The weights that each switch adds, (elements, switches)."""
+        self._sizes: Reals = groups.sum(axis=0)
+        self._gram: Reals | None = None
+        """The G for which a state s radiates the power sᵀGs, if directivity is sought."""
+        if checks.goal.objective != "sidelobes":
+            self._gram = np.real(self._drives.conj().T @ checks.array.power_matrix() @ self._drives)
+        self._most_rows = max(_HELD // len(self), 1500)
+        self._is_whole = len(self._merit.limit) <= self._most_rows
+        self._steps = 200 + 3 * len(self)
 
     def __len__(self) -> int:
-        return len(self.weights)
+        return len(self._sizes)
 
-    def score(self, states: Mask) -> Reals:
-        pieces = (states[rows] for rows in blocks(len(states), self._fields.shape[1]))
-        return np.concatenate(
-            [self._merit.score((s @ self.weights).T, (s @ self._fields).T) for s in pieces]
-        )
+    @property
+    def starts(self) -> int:
+        """As many as take a few seconds, by the flips that they try and the directions of each."""
+        work = self._steps * (min(len(self._merit.limit), self._most_rows) + 2000)
+        return int(np.clip(6e7 / work, 8 if self._is_whole else 2, 64))
 
-    def search(self, count: int | None, _: int, random: np.random.Generator) -> tuple[float, Mask]:
-        """Take the best flip that is not a recent one, uphill too, and keep the best state seen.
+    def weights(self, state: Mask) -> Complexes:
+        return self._drives @ state.astype(float)
+
+    def _score(self, merit: Merit, states: Mask, fields: Complexes) -> Reals:
+        power = None if self._gram is None else np.sum(states @ self._gram * states, axis=1)
+        return _score(merit, states @ self._sizes, power, fields)
+
+    def _look(self, state: Mask) -> tuple[float, Complexes]:
+        """A state's score over every direction, and its fields there."""
+        fields = self._merit.fields(self.weights(state))
+        return float(self._score(self._merit, state[None], fields[None])[0]), fields
+
+    def _window(self, rows: Integers, last: _Window | None = None) -> _Window:
+        """The window of these rows, with what it shares with the last taken from there."""
+        beams, is_new = self._merit.beams, np.ones(len(rows), bool)
+        fields = np.empty((len(self), beams + len(rows)), np.complex64)
+        if last is not None:
+            is_new = ~np.isin(rows, last.rows)
+            shared = np.flatnonzero(np.isin(last.rows, rows))
+            fields[:, beams + np.flatnonzero(~is_new)] = last.fields[:, beams + shared]
+        fresh = np.append(np.ones(beams, bool), is_new)
+        fields[:, fresh] = (self._merit.among(rows[is_new]).matrix @ self._drives).T
+        return _Window(self._merit.among(rows), rows, fields)
+
+    def best_of_all(self) -> Mask:
+        """The best state on some directions is the best of all, once its peaks are among them."""
+        states = np.arange(1, 2 ** len(self))[:, None] >> np.arange(len(self)) & 1 > 0
+        states = states if self._count is None else states[states.sum(axis=1) == self._count]
+        rows, bounds = np.arange(min(len(self._merit.limit), 64)), np.full(len(states), -np.inf)
+        best, lowest = states[0], np.inf
+        while len(states):
+            window = self._window(rows)
+            for part in blocks(len(states), window.fields.shape[1]):
+                scores = self._score(window.merit, states[part], states[part] @ window.fields)
+                bounds[part] = np.maximum(bounds[part], scores)
+            pick = bounds.argmin()
+            score, fields = self._look(states[pick])
+            if score < lowest:
+                best, lowest = states[pick], score
+            rows = np.union1d(rows, self._merit.highest(fields, 64))
+            may_win = (bounds < lowest - 1e-3) & (np.arange(len(states)) != pick)
+            states, bounds = states[may_win], bounds[may_win]
+        return best
+
+    def search(self, _: int, random: np.random.Generator) -> tuple[float, Mask]:
+        """Take the best flip that is not a recent one, uphill too, and keep the best state seen."""
+        size = len(self)
+        state = random.permutation(size) < (self._count or int(size * random.uniform(0.6, 0.95)))
+        best, lowest = state.copy(), self._look(state)[0]
+        barred_until, window = np.zeros(size), None
+        stride = max(_STRIDE, int(self._steps * len(self._merit.limit) / _LOOKED))
+        stride = self._steps if self._is_whole else stride
+        for first in range(0, self._steps, stride):
+            rows = self._merit.highest(self._look(state)[1], self._most_rows)
+            window = self._window(rows, window)
+            steps = range(first + 1, first + 1 + stride)
+            found = self._walk(window, state, steps, barred_until, lowest, random)
+            if found is not None and (score := self._look(found)[0]) < lowest:
+                best, lowest = found, score
+        return lowest, best
+
+    def _walk(
+        self,
+        window: _Window,
+        state: Mask,
+        steps: range,
+        barred_until: Reals,
+        lowest: float,
+        random: np.random.Generator,
+    ) -> Mask | None:
+        """Change `state` flip by flip. Returns the best on the way, if any is under `lowest`.
 
         With a count, flips take the number on back towards it, so that two make a swap.
         """
-        size, merit = len(self), self._merit
-        state = random.permutation(size) < (count or int(size * random.uniform(0.6, 0.95)))
-        weights, field = state @ self.weights, state @ self._fields
-        best, lowest, barred_until = state.copy(), self.score(state[None])[0], np.zeros(size)
-        for step in range(1, 200 + 3 * size):
+        count, gram, best = self._count, self._gram, None
+        field = state @ window.fields
+        radiated = None if gram is None else gram @ state
+        for step in steps:
             surplus = 0 if count is None else state.sum() - count
             allowed = np.flatnonzero((state == (surplus > 0)) | (surplus == 0))
             if len(allowed) > _SHORTLIST:
-                allowed = self._promising(allowed, state, field)
-            change = np.where(state[allowed], -1, 1).astype(np.float32)[:, None]
-            trials = (
-                weights + change * self.weights[allowed],
-                field + change * self._fields[allowed],
-            )
-            scores = merit.score(trials[0].T, trials[1].T)
+                allowed = _promising(window, allowed, state, field)
+            change = np.where(state[allowed], -1, 1).astype(np.float32)
+            fields = field + change[:, None] * window.fields[allowed]
+            power = None
+            if gram is not None and radiated is not None:
+                power = state @ radiated + 2 * change * radiated[allowed] + gram[allowed, allowed]
+            elements_on = state @ self._sizes + change * self._sizes[allowed]
+            scores = _score(window.merit, elements_on, power, fields)
             counts = count is None or surplus != 0
             barred = (barred_until[allowed] > step) & ~(counts & (scores < lowest))
             pick = np.argmin(np.minimum(scores, 1e5) + 1e6 * barred)
             state[allowed[pick]] ^= True
-            weights, field = trials[0][pick], trials[1][pick]
-            barred_until[allowed[pick]] = step + random.integers(3, 6 + size // 8)
+            field = fields[pick]
+            if gram is not None:
+                radiated = radiated + change[pick] * gram[allowed[pick]]
+            barred_until[allowed[pick]] = step + random.integers(3, 6 + len(self) // 8)
             if counts and scores[pick] < lowest:
                 best, lowest = state.copy(), scores[pick]
-        return self.score(best[None])[0], best
+        return best
 
-    def _promising(self, allowed: Reals, state: Mask, field: Reals) -> Reals:
-        """The flips that lower the highest lobes most, to first order."""
-        merit = self._merit
-        lobes = field[merit.beams :]
-        if not lobes.size:
-            return allowed
-        limit = np.fmax(
-            merit.limit, np.abs(lobes[merit.is_free]).max(initial=0) / abs(field[0]) * merit.is_free
-        )
-        ratio = np.abs(lobes) / limit
-        top = np.argsort(-ratio)[:64]
-        pull = (ratio[top] / ratio.max()) ** 6 * np.exp(-1j * np.angle(lobes[top])) / limit[top]
-        slope = (self._fields[np.ix_(allowed, merit.beams + top)] @ pull).real
-        return allowed[np.argsort(np.where(state[allowed], -slope, slope))[:_SHORTLIST]]
+
+def _score(merit: Merit, elements_on: Reals, power: Reals | None, fields: Complexes) -> Reals:
+    power = None if power is None else np.abs(power)  # rounding may leave none at all under 0
+    objective, excess = merit.parts_of(np.sqrt(elements_on), power, fields.T)
+    return objective + PENALTY * excess
+
+
+def _promising(window: _Window, allowed: Integers, state: Mask, field: Complexes) -> Integers:
+    """The flips that lower the highest lobes most, to first order."""
+    merit = window.merit
+    lobes = field[merit.beams :]
+    if not lobes.size:
+        return allowed
+    heights = np.abs(lobes)
+    reached = heights[merit.is_free].max(initial=0) / abs(field[0])
+    limit = np.where(merit.is_free, reached, merit.limit)
+    ratio = heights / limit
+    top = np.argpartition(-ratio, min(63, len(ratio) - 1))[:64]
+    pull = (ratio[top] / ratio.max()) ** 6 * np.exp(-1j * np.angle(lobes[top])) / limit[top]
+    slope = (window.fields[:, merit.beams + top] @ pull.astype(np.complex64)).real[allowed]
+    return allowed[np.argsort(np.where(state[allowed], -slope, slope))[:_SHORTLIST]]

@@ -8,6 +8,7 @@ import numpy as np
 from ...model.array import ModelArray
 from ...model.checks import Check, Checks
 from ...model.directions import Directions
+from ...model.engine import blocks
 from ...model.errors import note
 from ...model.swept_field import distinct_settings
 from ...model.units import Complexes, Mask, Reals, amplitude, db
@@ -19,6 +20,7 @@ _ACCURACY = float(amplitude(0.01)) - 1  # of the optimum, and kept in hand under
 _FLOOR = float(amplitude(-120))  # no sidelobe is pressed lower than this
 _PENALTY = 100.0  # the cost of exceeding the stated levels, relative to the objective
 _MAX_ROUNDS = 60
+_HOPELESS = 1.05  # an excess that a rough solve cannot have by its roughness alone
 _SQUINTED = 0.3  # of the beam's field: a start that loses more at some setting is made wider
 
 
@@ -54,6 +56,8 @@ class Exchange:
         self.scale = complex(np.vdot(beam, self._beam) / np.vdot(beam, beam) / self._unit)
         """The factor that takes the basis's weights to those with F(beam) = 1."""
         self._max_norm = efficiency.max_norm(checks) * self._unit
+        # Few more directions bind than there are unknowns, however many lobes a sparse array has.
+        self._most_rows = 2000 + 6 * len(basis)
 
     def _rows(
         self, level_db: float | None, settings: Reals, response: Complexes, permanent: bool
@@ -66,7 +70,9 @@ class Exchange:
 
     def _rows_at(self, check: Check, directions: Directions, permanent: bool) -> _Rows:
         settings = np.tile(check.point.setting, (len(directions), 1))
-        return self._rows(check.level_db, settings, check.point.response(directions), permanent)
+        pieces = blocks(len(directions), len(self._checks.array))
+        responses = ((settings[p], check.point.response(directions[p])) for p in pieces)
+        return _join([self._rows(check.level_db, *piece, permanent) for piece in responses])
 
     def _first_rows(self, checks: list[Check]) -> _Rows:
         """Every null, and a coarse grid of the regions at a band's or scan's ends and middle."""
@@ -77,9 +83,11 @@ class Exchange:
         for check in checks:
             if check.is_null or any(check.point is point for point in seeded):
                 directions = check.survey.thinned(2)
-                parts.append(
-                    self._rows_at(check, directions[self._basis.is_kept(directions)], True)
-                )
+                directions = directions[self._basis.is_kept(directions)]
+                if len(directions) > self._most_rows:
+                    picks = np.random.default_rng(0).choice(len(directions), self._most_rows, False)
+                    directions = directions[np.sort(picks)]
+                parts.append(self._rows_at(check, directions, True))
         return _join(parts)
 
     def _equalities(self, exact_nulls: bool) -> tuple[Reals, Reals]:
@@ -105,7 +113,10 @@ class Exchange:
     def solve(
         self, backend: Backend, exact_nulls: bool, least_excess: bool, start: Complexes | None
     ) -> Complexes:
-        """The best weights that keep the stated levels, or those that exceed them least."""
+        """The best weights that keep the stated levels, or those that exceed them least.
+
+        Unless the least excess is asked for, it gives up as soon as the levels prove out of reach.
+        """
         checks = self._checks.regions if exact_nulls else self._checks.all
         checks = [check for check in checks if check.level_db is not None or not least_excess]
         aim = "excess" if least_excess else self._checks.goal.objective
@@ -119,7 +130,7 @@ class Exchange:
         x = np.concatenate([y, 1.1 * np.fmax(self._reached(y, rows), lower)])
         objective, scales, kept = None, np.zeros(3), None
         wanted, gap, violation, caution = 0.5, 1.0, 1.0, 15.0
-        for _ in range(_MAX_ROUNDS):
+        for rounds in range(_MAX_ROUNDS):
             if objective is None or np.any(np.abs(db(self._scales(x, aim) / scales)) > 6):
                 scales, kept = self._scales(x, aim), None
                 objective = self._objective(scales, aim, np.isfinite(lower))
@@ -130,6 +141,8 @@ class Exchange:
             wanted = max(float(np.clip(violation / 2, wanted / 4, wanted)), _ACCURACY / 2)
             x, gap = backend.solve(program, x, wanted, kept)
             x[LEVEL:] = np.fmax(x[LEVEL:], lower)
+            if lower[EXCESS] == 1 and rounds > 2 and gap < 0.5 and x[EXCESS] > _HOPELESS:
+                break  # more directions can only raise the excess
             before = violation
             new, violation = self._survey(checks, x[:LEVEL], x, near=min(gap, 0.1) / 3)
             if violation < 0.9 * _ACCURACY and gap < _ACCURACY:
@@ -255,8 +268,9 @@ class Exchange:
                 levels = peaks.heights / self._checks.beam_level(check.point, weights)
                 ratio = levels / bound(check.level_db)
                 worst = max(worst, float(ratio.max(initial=0)) - 1)
-                if not check.is_null and np.any(high := ratio > 1 - near):
-                    settings = np.zeros((high.sum(), 2))
+                high = np.argsort(-ratio)[: min(np.sum(ratio > 1 - near), self._most_rows)]
+                if not check.is_null and len(high):
+                    settings = np.zeros((len(high), 2))
                     directions = self._basis.fold(peaks.directions[high], settings)[0]
                     parts.append(self._rows_at(check, directions, permanent=False))
             return parts, worst
