@@ -94,8 +94,30 @@ class Aperture:
         is_wide = self._lattice is None and len(directions) > 1000 and self._extent.max() > 50
         spans = np.ptp(directions, axis=0) if is_wide else 2.0
         if self.route(len(directions), spans) == "direct":
+            if is_wide and len(directions) * len(positions) > 4 * _MAX_CELLS:
+                return _Halves(self, directions, int(np.argmax(spans * self._extent)))
             return DirectSum(lambda rows: steering(positions, rows), directions, len(positions))
         return _Transform(positions, self._axes, self._lattice, directions)
+
+
+class _Halves:
+    """The directions split along an axis, until each part is narrow enough for a transform."""
+
+    def __init__(self, aperture: Aperture, directions: Directions, axis: int) -> None:
+        self._aperture, self._directions = aperture, directions
+        self._halves = np.array_split(np.argsort(directions[:, axis]), 2)
+
+    def forward(self, weights: Complexes) -> Complexes:
+        field = np.empty(len(self._directions), complex)
+        for half in self._halves:
+            field[half] = self._aperture.operator(self._directions[half]).forward(weights)
+        return field
+
+    def adjoint(self, field: Complexes) -> Complexes:
+        parts = (
+            self._aperture.operator(self._directions[h]).adjoint(field[h]) for h in self._halves
+        )
+        return sum(parts, np.zeros(1))
 
 
 def _find_lattice(points: Reals) -> tuple[Integers, Reals] | None:

@@ -112,6 +112,9 @@ class _GridSurvey:
         self._sheets, self._corners = cover(array, area, beam)
         counts = [int(np.count_nonzero(sheet.inside)) for sheet in self._sheets]
         self._splits, self.size = np.cumsum(counts), sum(counts) + len(self._corners)
+        self._most_refined = _MOST_REFINED
+        if self.size > _HELD:  # scattered over so many lobes, each costs a sum over the elements
+            self._most_refined = int(np.clip(200 * _MOST_REFINED / len(array), 500, _MOST_REFINED))
         self._last: tuple[Complexes, float, Reals] | None = None  # the grid's latest heights
         self._scales = (1 / 2, 1 / 2, 1 / 4, 1 / 16, 1 / 64)  # of the stencil, pass by pass
         if isinstance(array.element, Isotropic):  # the lobes are nearly parabolas
@@ -171,7 +174,7 @@ class _GridSurvey:
             grid = np.full(sheet.inside.shape, -1.0)
             grid[sheet.inside] = values
             top = (grid >= floor) & (grid >= neighbourhood_max(grid))
-            if np.count_nonzero(top) > _MOST_REFINED:
+            if np.count_nonzero(top) > self._most_refined:
                 top[top] = self._worth_refining(sheet, grid, top)
             if top.any():
                 climbs.append(_Climb(sheet, sheet.points(top), grid[top]))
@@ -191,7 +194,7 @@ class _GridSurvey:
     def _worth_refining(self, sheet: Sheet, grid: Reals, top: Mask) -> Mask:
         worth = np.zeros(np.count_nonzero(top), bool)
         tops = parabola_tops(grid, top.nonzero())
-        worth[np.argpartition(-tops, _MOST_REFINED)[:_MOST_REFINED]] = True
+        worth[np.argpartition(-tops, self._most_refined)[: self._most_refined]] = True
         closeness = sheet.chart(sheet.points(top)) @ self._beam
         worth[np.argpartition(-closeness, _MOST_NEAR)[:_MOST_NEAR]] = True
         return worth

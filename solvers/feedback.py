@@ -11,7 +11,7 @@ from ..model.errors import collect_notes, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
 from ..model.search import is_interrupted
-from ..model.units import Complexes, amplitude
+from ..model.units import Complexes, amplitude, db
 from .design import Design
 from .merit import score_db
 
@@ -60,19 +60,34 @@ def sharpened(checks: Checks, goal: Goal, weights: Complexes, margins: list[Marg
     for margin in (margin for margin in margins if margin.name in seen):
         miss_db = np.inf if margin.margin_db is None else -margin.margin_db
         unseen_db = margin.value_db - seen[margin.name].value_db
-        is_near = miss_db < _NEAR_DB and miss_db < unseen_db + _SPARE_DB
-        if miss_db > TOLERANCE_DB and (is_near or unseen_db > _UNSEEN_DB):
+        if miss_db <= TOLERANCE_DB:
+            continue
+        cut_db = 0.0
+        if miss_db < unseen_db + _SPARE_DB:  # the search took the limit as met
+            fall_db = 0.0 if peak is None else _fall_db(checks, weights, peak, margin)
+            cut_db = miss_db if miss_db < _NEAR_DB + fall_db else fall_db
+        if cut_db:
+            cuts_db[margin.name] = cut_db + _SPARE_DB
+        if cut_db or unseen_db > _UNSEEN_DB:
             more[margin.name] = _overlooked(checks, weights, margin, seen[margin.name].value_db)
-            if is_near:
-                cuts_db[margin.name] = miss_db + _SPARE_DB
     return WatchedGoal.of(_lowered(checks.goal, cuts_db), more) if more else None
+
+
+def _fall_db(checks: Checks, weights: Complexes, peak: float, margin: Margin) -> float:
+    """How far the peak at a margin's worst lies under the nominal one, which a search goes by."""
+    there = checks.peak_level(checks.range.point(_setting(margin)), weights)
+    return max(float(db(peak / there)), 0.0) if margin.name != "ripple" else 0.0
+
+
+def _setting(margin: Margin) -> Setting:
+    return margin.frequency_hz or 0.0, margin.scan_deg or 0.0
 
 
 def _overlooked(
     checks: Checks, weights: Complexes, margin: Margin, seen_db: float
 ) -> list[Setting]:
     """Where a level is at its worst, and where else it is above what was seen."""
-    settings = [(margin.frequency_hz or 0.0, margin.scan_deg or 0.0)]
+    settings = [_setting(margin)]
     floor = float(amplitude(max(seen_db, margin.limit_db or -np.inf)))
     for part in (part for part in checks.swept if part.name == margin.name):
         reference = checks.reference(weights, is_peak=not checks.goal.is_aimed)
