@@ -44,14 +44,16 @@ def held_throughout(solve: Callable[[Goal], _Found], array: Array | None, goal: 
         margins = Checks(placed, goal).margins(weights)
         own = list(found.margins) if isinstance(found, Design) else []
         runs.append((score_db(margins + own), found, notes))
-        asked = sharpened(checks, goal, weights, margins)
+        asked = _sharpened(checks, goal, weights, margins)
     _, best, notes = min(runs, key=lambda run: run[0])
     for message in notes:
         note(message)
     return best
 
 
-def sharpened(checks: Checks, goal: Goal, weights: Complexes, margins: list[Margin]) -> Goal | None:
+def _sharpened(
+    checks: Checks, goal: Goal, weights: Complexes, margins: list[Margin]
+) -> Goal | None:
     """The goal of `checks`, changed to show a search the `margins` that it overlooked, if any."""
     peak = None if goal.is_aimed else checks.peak_level(checks.nominal, weights)
     seen: dict[str, Margin] = {m.name: m for m in checks.margins_at_steps(weights, peak)}
@@ -63,14 +65,15 @@ def sharpened(checks: Checks, goal: Goal, weights: Complexes, margins: list[Marg
         if miss_db <= TOLERANCE_DB:
             continue
         cut_db = 0.0
-        if miss_db < unseen_db + _SPARE_DB:  # the search took the limit as met
+        # Either the search took the limit as met, or it went by another peak than the one there.
+        if miss_db < unseen_db + _SPARE_DB or peak is not None:
             fall_db = 0.0 if peak is None else _fall_db(checks, weights, peak, margin)
-            cut_db = miss_db if miss_db < _NEAR_DB + fall_db else fall_db
+            cut_db = miss_db if miss_db < _NEAR_DB + fall_db else 0.0
         if cut_db:
             cuts_db[margin.name] = cut_db + _SPARE_DB
         if cut_db or unseen_db > _UNSEEN_DB:
             more[margin.name] = _overlooked(checks, weights, margin, seen[margin.name].value_db)
-    return WatchedGoal.of(_lowered(checks.goal, cuts_db), more) if more else None
+    return WatchedGoal.of(lowered(checks.goal, cuts_db), more) if more else None
 
 
 def _fall_db(checks: Checks, weights: Complexes, peak: float, margin: Margin) -> float:
@@ -97,7 +100,7 @@ def _overlooked(
     return list(dict.fromkeys(settings))[:_MOST_ADDED]
 
 
-def _lowered(goal: Goal, cuts_db: dict[str, float]) -> Goal:
+def lowered(goal: Goal, cuts_db: dict[str, float]) -> Goal:
     """With the limits of these names lower by so many dB."""
     regions = tuple(
         region.model_copy(

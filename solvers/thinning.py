@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..model.array import Array
-from ..model.checks import Checks
+from ..model.checks import Checks, holds
 from ..model.engine import blocks
 from ..model.errors import InputError
 from ..model.excitation import Excitation
@@ -15,7 +15,7 @@ from ..model.search import best_of
 from ..model.threads import blas_threads
 from ..model.units import Complexes, Integers, Mask, Reals
 from .basis import members
-from .feedback import held_throughout
+from .feedback import held_throughout, lowered
 from .merit import PENALTY, Merit
 from .refusals import check_problem
 
@@ -25,6 +25,9 @@ _MAX_ELEMENTS = 2000
 _MAX_SIZE = 2e9  # elements × directions, at which the looks alone take minutes
 _LOOKED = 5e7  # directions that one search may look at in all: about half a minute
 _HELD = 2**21  # fields in memory, switches × directions; beyond it, only the highest directions
+# The price of a dB over a limit rises slowly while a limit is broken, and falls fast when none is.
+# So a search crosses the states that break a null, which would otherwise wall it in.
+_DEARER, _CHEAPER = 1.05, 0.5
 _STRIDE = 25  # steps between two looks at every direction, in which no low lobe climbs to the top
 
 
@@ -50,11 +53,18 @@ def on_off(
         raise InputError(f"starts should be at least 1, not {starts}")
 
     def solve(asked: Goal) -> Excitation:
-        switches = _Switches(Checks(array, asked), count)
-        if size <= _EXHAUSTIVE:
-            return Excitation(switches.weights(switches.best_of_all()))
-        (state,) = best_of(switches.search, starts or switches.starts, seed, "searches")
-        return Excitation(switches.weights(state))
+        checks, tried = Checks(array, asked), []
+        for _ in range(3):
+            switches = _Switches(Checks(array, asked) if tried else checks, count)
+            state = switches.best(starts, seed)
+            weights = switches.weights(state)
+            margins = checks.margins_at_steps(weights)
+            tried.append(Excitation(weights))
+            if holds(margins) or not switches.seems_to_meet(state):
+                return tried[-1 if holds(margins) else 0]
+            # A peak between two sampled directions is a little over its limit.
+            asked = lowered(asked, {m.name: 0.02 - min(m.margin_db or 0, 0) for m in margins})
+        return tried[0]
 
     with blas_threads():
         return held_throughout(solve, array, goal)
@@ -95,8 +105,17 @@ class _Switches:
     def __len__(self) -> int:
         return len(self._sizes)
 
-    @property
-    def starts(self) -> int:
+    def best(self, starts: int | None, seed: int) -> Mask:
+        if len(self) <= _EXHAUSTIVE:
+            return self._best_of_all()
+        return best_of(self._search, starts or self._starts(), seed, "searches")[0]
+
+    def seems_to_meet(self, state: Mask) -> bool:
+        """Whether the stated levels hold in the sampled directions."""
+        weights = self.weights(state)
+        return not self._merit.parts(weights[:, None], self._merit.fields(weights)[:, None])[1][0]
+
+    def _starts(self) -> int:
         """As many as take a few seconds, by the flips that they try and the directions of each."""
         work = self._steps * (min(len(self._merit.limit), self._most_rows) + 2000)
         return int(np.clip(6e7 / work, 8 if self._is_whole else 2, 64))
@@ -106,7 +125,8 @@ class _Switches:
 
     def _score(self, merit: Merit, states: Mask, fields: Complexes) -> Reals:
         power = None if self._gram is None else np.sum(states @ self._gram * states, axis=1)
-        return _score(merit, states @ self._sizes, power, fields)
+        objective, excess = _parts(merit, states @ self._sizes, power, fields)
+        return objective + PENALTY * excess
 
     def _look(self, state: Mask) -> tuple[float, Complexes]:
         """A state's score over every direction, and its fields there."""
@@ -125,7 +145,7 @@ class _Switches:
         fields[:, fresh] = (self._merit.among(rows[is_new]).matrix @ self._drives).T
         return _Window(self._merit.among(rows), rows, fields)
 
-    def best_of_all(self) -> Mask:
+    def _best_of_all(self) -> Mask:
         """The best state on some directions is the best of all, once its peaks are among them."""
         states = np.arange(1, 2 ** len(self))[:, None] >> np.arange(len(self)) & 1 > 0
         states = states if self._count is None else states[states.sum(axis=1) == self._count]
@@ -145,7 +165,7 @@ class _Switches:
             states, bounds = states[may_win], bounds[may_win]
         return best
 
-    def search(self, _: int, random: np.random.Generator) -> tuple[float, Mask]:
+    def _search(self, _: int, random: np.random.Generator) -> tuple[float, Mask]:
         """Take the best flip that is not a recent one, uphill too, and keep the best state seen."""
         size = len(self)
         state = random.permutation(size) < (self._count or int(size * random.uniform(0.6, 0.95)))
@@ -176,7 +196,7 @@ class _Switches:
         With a count, flips take the number on back towards it, so that two make a swap.
         """
         count, gram, best = self._count, self._gram, None
-        field = state @ window.fields
+        field, price = state @ window.fields, 1.0
         radiated = None if gram is None else gram @ state
         for step in steps:
             surplus = 0 if count is None else state.sum() - count
@@ -189,24 +209,28 @@ class _Switches:
             if gram is not None and radiated is not None:
                 power = state @ radiated + 2 * change * radiated[allowed] + gram[allowed, allowed]
             elements_on = state @ self._sizes + change * self._sizes[allowed]
-            scores = _score(window.merit, elements_on, power, fields)
+            objective, excess = _parts(window.merit, elements_on, power, fields)
+            scores = objective + PENALTY * excess
             counts = count is None or surplus != 0
             barred = (barred_until[allowed] > step) & ~(counts & (scores < lowest))
-            pick = np.argmin(np.minimum(scores, 1e5) + 1e6 * barred)
+            pick = np.argmin(np.minimum(objective + price * excess, 1e5) + 1e6 * barred)
+            if counts and scores.min() < lowest:
+                best, lowest = state.copy(), scores.min()
+                best[allowed[scores.argmin()]] ^= True
+            price = np.clip(price * (_DEARER if excess[pick] > 0 else _CHEAPER), 0.01, PENALTY)
             state[allowed[pick]] ^= True
             field = fields[pick]
             if gram is not None:
                 radiated = radiated + change[pick] * gram[allowed[pick]]
             barred_until[allowed[pick]] = step + random.integers(3, 6 + len(self) // 8)
-            if counts and scores[pick] < lowest:
-                best, lowest = state.copy(), scores[pick]
         return best
 
 
-def _score(merit: Merit, elements_on: Reals, power: Reals | None, fields: Complexes) -> Reals:
+def _parts(
+    merit: Merit, elements_on: Reals, power: Reals | None, fields: Complexes
+) -> tuple[Reals, Reals]:
     power = None if power is None else np.abs(power)  # rounding may leave none at all under 0
-    objective, excess = merit.parts_of(np.sqrt(elements_on), power, fields.T)
-    return objective + PENALTY * excess
+    return merit.parts_of(np.sqrt(elements_on), power, fields.T)
 
 
 def _promising(window: _Window, allowed: Integers, state: Mask, field: Complexes) -> Integers:

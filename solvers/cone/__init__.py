@@ -78,6 +78,7 @@ def _solve(
 ) -> Excitation:
     with blas_threads(len(array)):
         checks = Checks(array, goal)
+        _ = checks.swept  # a band or a scan range that is too large is refused before any work
         beam_and_nulls(checks)
         basis = Basis(checks, symmetry)
         if len(basis) > MAX_DENSE:

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from ...model.array import ModelArray
-from ...model.checks import Check, Checks
+from ...model.checks import Check, Checks, OperatingPoint
 from ...model.columns import row_length
 from ...model.directions import Directions
 from ...model.engine import Operator
@@ -31,7 +31,10 @@ class Mask:
         patches += [patch for check in checks.coverage for patch in self._about(check)]
         self._summit: Patch | None = None
         if goal.is_aimed:
-            patches += [Patch("peak", point, point.beam[None]) for point in checks.points]
+            patches += [
+                Patch("peak", point, point.beam[None], self._scaled(even, point))
+                for point in checks.points
+            ]
         else:
             self._summit = Patch("peak", checks.nominal, goal.beam[None])
             patches += [*self._rest(), self._summit]
@@ -71,12 +74,18 @@ class Mask:
         yield self._patch("floor", check, contour, partial(find, 1))
 
     def _patch(self, role: Role, check: Check, limit: Height, find: Finder) -> Patch:
-        where = check.survey
+        where, limit = check.survey, self._scaled(limit, check.point)
         if isinstance(where, PointSurvey):
             return Patch(role, check.point, where.directions, limit, samples=where.response)
         directions = where.thinned(self._density)
         directions = directions if len(directions) else where.directions
         return Patch(role, check.point, directions, limit, find)
+
+    def _scaled(self, limit: Height, point: OperatingPoint) -> Height:
+        """Levels are relative, so a bound follows the elements' gain over frequency and scan."""
+        nominal, there = (np.linalg.norm(p.beam_response) for p in (self._checks.nominal, point))
+        gain = max(there / nominal, 1e-6)
+        return limit if point is self._checks.nominal else lambda where: gain * limit(where)
 
     def _rest(self) -> Iterator[Patch]:
         """Where no region reaches, the field may not rise above the part that is lit."""

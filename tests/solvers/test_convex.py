@@ -3,13 +3,14 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from helpers import NEC, jittered, random_complex
+from helpers import NEC, ROOT, jittered, random_complex
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from papers.convex import CASES
-from peers import line_grid, numpy_sum, plain_cvxpy, plane_grid
+from peers import line_grid, numpy_sum, plain_cvxpy, plane_grid, tseng_cheng
 from scipy.linalg import eigh
 
+from beamloop.controller.inputs import Spec
 from beamloop.model import (
     Excitation,
     Goal,
@@ -25,6 +26,7 @@ from beamloop.model.checks import Checks
 from beamloop.model.directions import cut, spherical
 from beamloop.solvers import convex, linear_program, max_directivity
 from beamloop.solvers.basis import Basis
+from beamloop.solvers.cone import interior
 
 
 def solved(array, goal, method=convex, **options):
@@ -106,6 +108,24 @@ def test_least_sidelobes_are_those_of_dolph_chebyshev():
         exact = -db(np.cosh((count - 1) * np.arccosh(1 / np.cos(np.pi * beyond / 2))))
         found = solved(layouts.line(count), Goal(sidelobes=[Region(beyond=beyond)])).sidelobe_db
         assert found == pytest.approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize("sector", [[], [Region(angle_deg=(-70, -50), level_db=-30)]])
+def test_a_large_steered_grid_with_a_null_beats_tseng_cheng_weights(sector, monkeypatch):
+    monkeypatch.setattr(cp.Problem, "solve", None)  # the fast path alone must get there
+    spec = Spec.load(ROOT / "tests" / "data" / "faults" / "convex-stalls.toml")
+    array, goal, (region,) = spec.array, spec.goal, spec.goal.sidelobes
+    peer = tseng_cheng(25, region.beyond, goal, array.positions_wl)
+    weights = convex(array, goal.model_copy(update={"sidelobes": (region, *sector)})).weights
+    ours_db, peer_db = (evaluate(array, Excitation(w), goal).sidelobe_db for w in (weights, peer))
+    assert ours_db < min(peer_db, -32)
+
+
+def test_where_the_fast_path_stalls_the_optimum_is_still_reached(monkeypatch):
+    monkeypatch.setattr(interior, "_MAX_ITERATIONS", 0)
+    exact = -db(np.cosh(15 * np.arccosh(1 / np.cos(np.pi * 0.1))))
+    found = solved(layouts.line(16), Goal(sidelobes=[Region(beyond=0.2)])).sidelobe_db
+    assert found == pytest.approx(exact, abs=0.02)
 
 
 GRID, BEYOND = layouts.grid((6, 6), 0.6), [Region(beyond=0.35)]
