@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
 from typing import Protocol
 
@@ -112,6 +112,7 @@ class _GridSurvey:
         self._sheets, self._corners = cover(array, area, beam)
         counts = [int(np.count_nonzero(sheet.inside)) for sheet in self._sheets]
         self._splits, self.size = np.cumsum(counts), sum(counts) + len(self._corners)
+        self._directions: Directions | None = None
         self._most_refined = _MOST_REFINED
         if self.size > _HELD:  # scattered over so many lobes, each costs a sum over the elements
             self._most_refined = int(np.clip(200 * _MOST_REFINED / len(array), 500, _MOST_REFINED))
@@ -125,9 +126,11 @@ class _GridSurvey:
             yield from (sheet.chart(sheet.points(sheet.inside, rows)) for rows in sheet.strips)
         yield self._corners
 
-    @cached_property
+    @property
     def directions(self) -> Directions:
-        return np.concatenate(list(self._pieces()))
+        if self._directions is None:
+            self._directions = np.concatenate(list(self._pieces()))
+        return self._directions
 
     def _sample(self, height: Height) -> Reals:
         if self.size <= _HELD:
