@@ -1,12 +1,10 @@
 """A goal, spelled out for one array: every limit at every frequency and scan angle."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
-from itertools import product
 
 import numpy as np
-from pydantic import PrivateAttr
 
 from .array import Array, MeasuredArray
 from .directions import BORESIGHT, cut, describe, separation_deg
@@ -25,24 +23,6 @@ TOLERANCE_DB = 1e-3
 
 _AXIS = "null on the axis"
 _RECHECKED = 4  # of the highest levels under an interpolated peak, those whose own peak is found
-
-Setting = tuple[float, float]
-
-
-class WatchedGoal(Goal):
-    """A goal whose checks stand at further frequencies and scan angles, besides the even steps."""
-
-    _settings: Mapping[str, tuple[Setting, ...]] = PrivateAttr(default_factory=dict)
-
-    @classmethod
-    def of(cls, goal: Goal, more: Mapping[str, list[Setting]]) -> "WatchedGoal":
-        """`more` has the settings to add, by the name of the margin that they belong to."""
-        watched = cls.model_construct(goal.model_fields_set, **dict(goal))
-        known = goal._settings if isinstance(goal, WatchedGoal) else {}
-        watched._settings = {
-            name: (*known.get(name, ()), *more.get(name, ())) for name in {*known, *more}
-        }
-        return watched
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +75,6 @@ class Checks:
         self.error = 0.0 if goal.weight_error_db is None else float(amplitude(goal.weight_error_db))
         self.range = OperatingRange(array, goal)
         self.nominal = self.range.nominal
-        self._points: dict[Setting, OperatingPoint] = {}
         self._view = lru_cache(maxsize=32)(partial(_whole_view, array))
         with blame(f"the beam at {describe(goal.beam_deg)}"):
             if np.abs(self.nominal.beam_response).max() < 1e-12 * self._usual_response():
@@ -104,7 +83,7 @@ class Checks:
         if goal.difference:
             self.nulls += [
                 Check(_AXIS, goal.null_level_db, point, where, is_null=True)
-                for point in self._steps(_AXIS, fine=False)
+                for point in self.range.steps(_AXIS, fine=False)
                 for where in [PointSurvey(point.array, point.beam[None])]
             ]
         self.regions = [check for region in goal.sidelobes for check in self._region(region)]
@@ -119,7 +98,7 @@ class Checks:
     def _null(self, index: int) -> list[Check]:
         name, null = _null_name(self.goal, index), self.goal.nulls[index, None]
         checks = []
-        for point in self._steps(name, fine=True):
+        for point in self.range.steps(name, fine=True):
             if separation_deg(null[0], point.beam) < 1e-6:
                 raise InputError(f"the {name} is on the beam's scan range: move one of them")
             with blame(f"the {name}"):
@@ -132,7 +111,7 @@ class Checks:
         # be crossed between two.
         narrow = any(ends and np.ptp(ends) < 15 for ends in (region.angle_deg, region.theta_deg))
         checks = []
-        for point in self._steps(region_name(region), fine=narrow and self.array.is_cut):
+        for point in self.range.steps(region_name(region), fine=narrow and self.array.is_cut):
             if self.goal.coverage is None and region.contains(point.beam, point.beam):
                 raise InputError(
                     f"the sidelobe region {region} covers the beam as it scans: "
@@ -156,7 +135,7 @@ class Checks:
     def _coverage(self, area: Coverage) -> list[Check]:
         checks = [
             Check("ripple", area.ripple_db, point, survey(point.array, area, point.beam))
-            for point in self._steps("ripple", fine=False)
+            for point in self.range.steps("ripple", fine=False)
         ]
         if not checks[0].survey.size:
             raise InputError(f"the coverage region {area} is empty: no {self._kind()} lies in it")
@@ -167,20 +146,6 @@ class Checks:
         if isinstance(self.array, MeasuredArray):
             return "sample of the patterns"
         return "direction of the φ = 0 cut" if self.array.is_cut else "direction"
-
-    def _steps(self, name: str, fine: bool) -> list[OperatingPoint]:
-        """Even steps of the band and the scan range, and those that a watched goal adds."""
-        if self.range.is_nominal:
-            return [self.nominal]
-        goal = self.goal
-        count = (17 if fine else 5) if goal.band_hz and goal.scan_deg else (129 if fine else 9)
-        axes = np.linspace(self.range.low, self.range.high, count).T.tolist()
-        watched = goal._settings.get(name, ()) if isinstance(goal, WatchedGoal) else ()
-        settings = dict.fromkeys([*product(axes[0], axes[1]), *watched])
-        for setting in settings:
-            if setting not in self._points:
-                self._points[setting] = self.range.point(setting)
-        return [self._points[setting] for setting in settings]
 
     def worst(self, level_db: Callable[[OperatingPoint], float]) -> tuple[float, OperatingPoint]:
         """The highest value of a level anywhere in the band and the scan range, and its place."""
@@ -193,7 +158,7 @@ class Checks:
     @property
     def points(self) -> list[OperatingPoint]:
         """The operating points in use, the nominal one first."""
-        return [self.nominal, *self._points.values()]
+        return [self.nominal, *self.range.stepped.values()]
 
     def beam_level(self, point: OperatingPoint, weights: Complexes) -> float:
         """|F(beam)|, less the most that the weight error can take from it."""
@@ -236,7 +201,7 @@ class Checks:
     def ripple_at(self, weights: Complexes, point: OperatingPoint) -> float:
         assert self.goal.coverage
         where = survey(point.array, self.goal.coverage, point.beam)
-        return self.ripple_db(Check("ripple", None, point, where), weights)
+        return self.ripple_db(Check("ripple", None, point, where), weights) if where.size else 0.0
 
     def peak_level(self, point: OperatingPoint, weights: Complexes) -> float:
         """The pattern's peak, less the most that the weight error can take from it."""

@@ -1,11 +1,12 @@
 """The frequencies and scan angles at which a goal must hold, and the search for the worst."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
+from pydantic import PrivateAttr
 
 from .array import Array, MeasuredArray, ModelArray
 from .directions import Directions, cut
@@ -19,6 +20,24 @@ _RIVAL_DB = 1.5  # so a sample this far under the highest can hide no higher cre
 _RIVALS = 4  # the crests that are refined
 _MOST_SAMPLES = 400  # of a level whose every value costs a search of the whole pattern
 _FLAT_DB = 1e-3  # a level that changes by less between samples has nothing to refine
+
+Setting = tuple[float, float]
+
+
+class WatchedGoal(Goal):
+    """A goal whose checks stand at further frequencies and scan angles, besides the even steps."""
+
+    _settings: Mapping[str, tuple[Setting, ...]] = PrivateAttr(default_factory=dict)
+
+    @classmethod
+    def of(cls, goal: Goal, more: Mapping[str, list[Setting]]) -> "WatchedGoal":
+        """`more` has the settings to add, by the name of the margin that they belong to."""
+        watched = cls.model_construct(goal.model_fields_set, **dict(goal))
+        known = goal._settings if isinstance(goal, WatchedGoal) else {}
+        watched._settings = {
+            name: (*known.get(name, ()), *more.get(name, ())) for name in {*known, *more}
+        }
+        return watched
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +54,7 @@ class OperatingPoint:
     scan_deg: float | None = None
 
     @property
-    def setting(self) -> tuple[float, float]:
+    def setting(self) -> Setting:
         return self.frequency_hz or 0.0, self.scan_deg or 0.0
 
     def response(self, directions: Directions) -> Complexes:
@@ -59,8 +78,24 @@ class OperatingRange:
         self.nominal = OperatingPoint(array, goal.beam, np.ones(len(array)))
         self.is_nominal = not (goal.band_hz or goal.scan_deg)
         self.low, self.high = np.array([goal.band_hz or (0, 0), goal.scan_deg or (0, 0)], float).T
+        self.stepped: dict[Setting, OperatingPoint] = {}
+        """The points that `steps` has given."""
 
-    def point(self, setting: Reals | tuple[float, float]) -> OperatingPoint:
+    def steps(self, name: str, fine: bool) -> list[OperatingPoint]:
+        """Even steps for a search to work on, and those that a watched goal adds for this name."""
+        if self.is_nominal:
+            return [self.nominal]
+        goal = self.goal
+        count = (17 if fine else 5) if goal.band_hz and goal.scan_deg else (129 if fine else 9)
+        frequencies_hz, angles_deg = np.linspace(self.low, self.high, count).T.tolist()
+        watched = goal._settings.get(name, ()) if isinstance(goal, WatchedGoal) else ()
+        settings = dict.fromkeys([*product(frequencies_hz, angles_deg), *watched])
+        for setting in settings:
+            if setting not in self.stepped:
+                self.stepped[setting] = self.point(setting)
+        return [self.stepped[setting] for setting in settings]
+
+    def point(self, setting: Reals | Setting) -> OperatingPoint:
         if self.is_nominal:
             return self.nominal
         frequency_hz = float(setting[0]) if self.goal.band_hz else None
@@ -99,12 +134,15 @@ class OperatingRange:
             over_band += np.sum((known_hz > self.low[0]) & (known_hz < self.high[0])) / 2
         return np.array([over_band, np.hypot(*array.extent_wl[::2]) * np.radians(width_deg)])
 
-    def axes(self, counts: Reals, most: float = np.inf) -> list[Reals]:
-        """Even steps over the band and the scan: about `counts` of them, and `most` in all."""
+    def axes(self, counts: Reals, most: float = np.inf, least: int = 9) -> list[Reals]:
+        """Even steps over the band and the scan: about `counts` of them, and `most` in all.
+
+        Each has `least` all the same.
+        """
         ranges = self.high > self.low
-        counts = np.where(ranges, np.maximum(np.ceil(counts) + 1, 9), 1)
-        while counts.prod() > most and counts.max() > 9:
-            counts = np.minimum(counts, np.maximum(counts * 0.9 // 1, 9))
+        counts = np.where(ranges, np.maximum(np.ceil(counts) + 1, least), 1)
+        while counts.prod() > most and counts.max() > least:
+            counts = np.minimum(counts, np.maximum(counts * 0.9 // 1, least))
         return [
             np.linspace(*ends) for ends in zip(self.low, self.high, counts.astype(int), strict=True)
         ]

@@ -10,6 +10,8 @@ from .engine import Aperture, blocks, steering
 from .operating import OperatingRange
 from .units import Complexes, Integers, Reals
 
+_TRANSFORM = 16  # the complex exponentials that one direction costs by the engine's transforms
+
 
 class SweptField:
     """Heights are |F| + blur·‖response‖, where `blur` is the norm of the error in the weights."""
@@ -25,6 +27,12 @@ class SweptField:
             and (array.subarrays is None or not span.goal.scan_deg)
         )
         """Whether frequency and scan only slide one array factor under the element's pattern."""
+        self._has_transform = isinstance(array, ModelArray) and array.terms <= _TRANSFORM
+
+    @property
+    def sample_cost(self) -> float:
+        """Of one height in a `table`, in units of about 30 ns."""
+        return min(1 + len(self._array) / 128, _TRANSFORM / 2 if self._has_transform else np.inf)
 
     def ratios(self, settings: Reals) -> Reals:
         """Each frequency, relative to the array's own."""
@@ -62,7 +70,10 @@ class SweptField:
         self, weights: Complexes, blur: float, settings: Reals, directions: Directions
     ) -> Reals:
         """The heights in the same directions at every setting, (settings, directions)."""
-        if self.slides and len(weights) * len(directions) > 256 * (1 + len(settings)):
+        scans = len(settings) / len(np.unique(settings[:, 0]))
+        # The responses at one frequency serve all of its scan angles, through one matrix product.
+        is_product_dearer = len(weights) * (1 / scans + 1 / 64) > _TRANSFORM
+        if self.slides and (is_product_dearer or len(directions) * scans < 500):
             every = np.repeat(settings, len(directions), 0), np.tile(directions, (len(settings), 1))
             return self.heights(weights, blur, *every).reshape(len(settings), -1)
         heights = np.empty((len(settings), len(directions)))
@@ -70,8 +81,8 @@ class SweptField:
             array = self._array.at(frequency_hz or None)
             rows = np.flatnonzero(settings[:, 0] == frequency_hz)
             drives = self._span.steering(settings[rows]) * weights
-            if len(rows) == 1:
-                heights[rows] = np.abs(array.field(drives[0], directions))
+            if len(rows) == 1 or (self._has_transform and is_product_dearer):
+                heights[rows] = np.abs([array.field(drive, directions) for drive in drives])
             else:
                 for part in blocks(len(directions), len(weights)):
                     heights[rows, part] = np.abs(drives @ array.response(directions[part]).T)

@@ -12,7 +12,6 @@ from .checks import TOLERANCE_DB, Checks, least_margin_db
 from .errors import InputError
 from .excitation import Excitation
 from .goal import Goal
-from .lobes import Lobes
 from .schema import Count, Number, Section, Seed
 from .search import as_many
 from .units import FLOOR_DB, Complexes, Reals, amplitude
@@ -71,7 +70,7 @@ def estimate_yield(array: Array, excitation: Excitation, goal: Goal, tolerance: 
     """Judge randomly built copies of an array, each with refined peaks, at the goal's harmonic."""
     goal = goal.model_copy(update={"weight_error_db": None})  # the trials are the errors
     checks, weights = Checks(array, goal), array.drive(excitation, goal.harmonic)
-    if least_margin_db(checks.margins(weights, None if goal.is_aimed else 1.0)) is None:
+    if least_margin_db(checks.margins(weights)) is None:
         raise InputError("a yield needs a limit to be met: give a sidelobe region a level")
     if tolerance.position_wl and not isinstance(array, ModelArray):
         raise InputError("position errors need an array with positions, not measured patterns")
@@ -102,7 +101,6 @@ def _judge(
         axes = [1, not array.is_cut, 1]  # a move along y does not show in the φ = 0 cut
         moved = array.positions_wl + axes * random.normal(0, tolerance.position_wl, (size, 3))
         checks = Checks(replace(array, positions_wl=moved), goal)
-    peak = None if goal.is_aimed else Lobes(checks.array, weights).highest
-    margins = checks.margins(weights, peak)
+    margins = checks.margins(weights)
     sidelobes = [m.value_db for m in margins if m.name.startswith("sidelobes")]
     return least_margin_db(margins), max(sidelobes, default=np.nan)

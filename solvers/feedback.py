@@ -6,10 +6,11 @@ from typing import TypeVar
 import numpy as np
 
 from ..model.array import Array
-from ..model.checks import TOLERANCE_DB, Checks, Margin, Setting, WatchedGoal, region_name
+from ..model.checks import TOLERANCE_DB, Checks, Margin, region_name
 from ..model.errors import collect_notes, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.operating import Setting, WatchedGoal
 from ..model.search import is_interrupted
 from ..model.units import Complexes, amplitude, db
 from .design import Design
