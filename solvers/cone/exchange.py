@@ -247,7 +247,7 @@ class Exchange:
         bounds = share * x[variable]
         # The beam's rows change slowly with the setting, so that a few span them all.
         left, sizes, right = np.linalg.svd(gradient, full_matrices=False)
-        rank = sizes > 1e-7 * sizes[0]
+        rank = sizes > 1e-7 * sizes.max(initial=0)  # exact nulls alone leave no rows
         mix = np.hstack([mix, (left * sizes)[np.ix_(point, rank)] * bounds[:, None]])
         return mix, np.vstack([terms, right[rank]]), -bounds * beams[point]
 

@@ -235,6 +235,12 @@ def test_no_error_within_the_bound_breaks_a_robust_design():
     assert -31 < worst < -30
 
 
+def test_a_weight_error_with_nothing_but_a_beam_gives_uniform_weights():
+    """No direction is constrained, and a half-wave line is most directive when it is uniform."""
+    weights = convex(layouts.line(8), Goal(weight_error_db=-40)).weights
+    np.testing.assert_allclose(weights, weights[0], atol=1e-3)
+
+
 def test_the_closed_form_is_the_top_generalised_eigenvector():
     array = replace(layouts.grid((3, 3), 0.4), element=elements.Cosine(1.5))
     goal = Goal(beam_deg=(30, 20))
