@@ -28,6 +28,8 @@ from .sectors import Aperture
 _MAX_ELEMENTS = 2500
 _MAX_RINGS = 8  # of ripple in the circular flat top
 _LOBES = 3  # that the circular pattern holds beyond its top
+_LEAST_SCALE = 0.3  # of an outline that meets the goal: a tenth of its elements will not
+_HALVINGS = 4  # of the range of scales, which leave it about a tenth of the elements wide
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +59,8 @@ def optimal_outline(
     cut into sectors, each stretched in inverse proportion to the footprint's width that way. The
     sectors' radii are annealed for `moves` moves, with at most `max_elements` inside. Then the
     weights inside are optimised, within `dynamic_range_db`. Ever larger distributions get
-    `starts` tries each, until the goal is met.
+    `starts` tries each, until the goal is met. The outline then shrinks while it still is. With a
+    level to minimise, it instead grows to `max_elements`.
 
     A "real" distribution keeps the weights real, which takes more elements for a sharper edge.
     """
@@ -115,7 +118,35 @@ def _start(
     _: int,
     random: np.random.Generator,
 ) -> tuple[float, tuple[float, Design]]:
+    """The annealing finds an outline's shape, and leaves its size to chance: the goal sets that."""
     radii_wl = aperture.anneal(roots, first_wl, moves, random)
+    weighted = partial(_weighted, aperture, roots, first_wl, is_real, range_db)
+    if aperture.checks.goal.objective == "sidelobes":
+        found = weighted(aperture.filled(radii_wl))
+        return found[0], found
+    found = weighted(radii_wl)
+    if found[0] > TOLERANCE_DB:
+        return found[0], found
+    misses, meets = _LEAST_SCALE, 1.0
+    for _halving in range(_HALVINGS):
+        scale = (misses + meets) / 2
+        smaller = weighted(scale * radii_wl) if aperture.count(scale * radii_wl) > 1 else None
+        if smaller and smaller[0] <= TOLERANCE_DB:
+            found, meets = smaller, scale
+        else:
+            misses = scale
+    return -1 / len(found[1].array), found  # ahead of any miss, and the fewest elements first
+
+
+def _weighted(
+    aperture: Aperture,
+    roots: CircularRoots,
+    first_wl: Reals,
+    is_real: bool,
+    range_db: float | None,
+    radii_wl: Reals,
+) -> tuple[float, Design]:
+    """The score and the design of the best weights inside an outline."""
     array, guess = aperture.cut(roots, radii_wl)
     goal = aperture.checks.goal
     if is_real:
@@ -129,4 +160,4 @@ def _start(
     cost = score_db(Checks(array, goal).margins(excitation.weights, peak))
     detail = ArrayOutline(aperture.lattice, aperture.border(first_wl), aperture.border(radii_wl))
     figures = {"occupancy": len(array) / len(aperture.lattice)}
-    return cost, (cost, Design(array, excitation, figures=figures, detail=detail))
+    return cost, Design(array, excitation, figures=figures, detail=detail)

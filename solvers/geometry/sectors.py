@@ -53,6 +53,12 @@ class Aperture:
             radii_wl = 0.99 * radii_wl
         return np.maximum(radii_wl, self._distances_wl.min())
 
+    def filled(self, radii_wl: Reals) -> Reals:
+        """The outline, scaled up to the most elements that are allowed, if they are limited."""
+        while self.count(1.005 * radii_wl) <= self._most < len(self.lattice):
+            radii_wl = 1.005 * radii_wl
+        return radii_wl
+
     def spills(self, radii_wl: Reals) -> bool:
         """Whether the outline runs well over the lattice's edge."""
         reach_wl = np.abs(radii_wl[:, None] * _HEADINGS).max(axis=0)

@@ -204,7 +204,7 @@ TRIANGLE = footprint([[-0.2, -0.2], [0.4, -0.1], [0, 0.35]])
 
 def test_an_outline_suits_a_footprint_with_no_symmetry():
     found = optimal_outline(layouts.grid((12, 12), 0.5), TRIANGLE, starts=1, moves=100)
-    assert len(found.array) < 100 and evaluate(found.array, found.excitation, TRIANGLE).goal_met
+    assert len(found.array) < 50 and evaluate(found.array, found.excitation, TRIANGLE).goal_met
 
 
 def test_a_ring_design_is_written_and_read_back(tmp_path):
