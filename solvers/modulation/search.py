@@ -15,7 +15,7 @@ import numpy as np
 
 from ...model.search import as_many, is_interrupted
 from ...model.units import Integers, Reals
-from .controls import CENTRE, GAP, PHASE, WIDTH
+from .controls import CENTRE, GAP, PHASE, WIDTH, is_moving
 from .cost import Stage
 from .descent import Descent, Run
 from .sampler import Sampler
@@ -29,6 +29,7 @@ _POLISHES = (
     *(Stage(1024, 300, 100, caution, tether=2 * caution) for caution in (1, 2, 4, 8, 16, 32)),
 )
 _BROOD, _PARENTS = 12, 4
+_TRIALS_A_RETIMING = 24  # each costs as much as six trials, so they add a quarter
 _EXPLORATIONS = 3  # a goal that is just out of reach costs this many times the search
 _SETTLED, _HOPELESS = 0.004, 0.05  # in the cost's unit, one element's field
 
@@ -48,7 +49,8 @@ class Search:
             parents = islice(cycle(runs[:_PARENTS]), min(_BROOD, trials - done))
             children = [self._child(parent.unknowns, random) for parent in parents]
             runs = _distinct(runs + as_many(self._trial, children, "starts"))
-        return self.contest(runs[: max(trials // 8, 2)])
+        best = self.contest(runs[: max(trials // 8, 2)])
+        return self._retimed(best, trials // _TRIALS_A_RETIMING, random)
 
     def contest(self, runs: list[Run]) -> Run:
         """The best, after longer descents that ever fewer go on to."""
@@ -57,6 +59,25 @@ class Search:
             task = partial(self.descent, stages=[stage])
             runs = _distinct(as_many(task, entrants, "best starts")) or entrants
         return runs[0]
+
+    def _retimed(self, run: Run, count: int, random: np.random.Generator) -> Run:
+        """The best of a run and of others with its widths, whose pulses are placed anew.
+
+        Where the pulses lie has local minima of its own, a dB or so apart.
+        """
+        low, high = self.descent.controls.bounds[:, CENTRE]
+        if is_interrupted() or not np.any(is_moving(run.unknowns[WIDTH]) & (low < high)):
+            return run
+        redrawn = np.repeat(run.unknowns[None], count, axis=0)
+        redrawn[:, CENTRE] = random.random((count, len(low)))
+        rivals = as_many(self._all_heats, redrawn, "pulse starts")
+        return min([run, *rivals], key=lambda rival: rival.value)
+
+    def _all_heats(self, unknowns: Reals) -> Run:
+        run = self._trial(unknowns)
+        for _, stage in _HEATS:
+            run = self.descent(self.descent.playable(run), [stage])
+        return run
 
     def _is_ideal(self, run: Run) -> bool:
         """Whether it holds the limits with no sidebands, where those are all there is to gain."""

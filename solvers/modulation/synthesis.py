@@ -28,6 +28,7 @@ from .thinned import thinned_widths
 MAX_ELEMENTS = 1024
 MIN_PULSE = 0.01
 _STEPS_A_TRIAL = 10  # of the search among thinned arrays, which then takes a tenth of the time
+_ANNEALINGS = 4  # one run in four freezes 2 dB above the rest
 _AJAR = 0.05  # a start's pulses stop this short of rest, where their centres would have no effect
 
 Efficiency = Annotated[Number, Field(ge=0, le=1)]
@@ -87,7 +88,8 @@ class Synthesis:
         options, search = self.options, Search(descent, self._neighbours)
         if options.search == "annealing":
             task = partial(_annealed, descent, self._fresh(random))
-            return search.contest(best_of(task, options.starts or 1, options.seed, "annealing", 4))
+            runs = options.starts or _ANNEALINGS
+            return search.contest(best_of(task, runs, options.seed, "annealing", _ANNEALINGS))
         if start is None:
             trials = options.starts or self._usual_trials()
             return search(self._first_starts(descent, trials, random), trials, random)
