@@ -42,7 +42,9 @@ class Outcome(NamedTuple):
         level_db = metrics.sideband_db
         assert level_db is not None
         figure = "no sidebands" if metrics.efficiency == 1 else f"sidebands {level_db:.2f} dB"
-        return cls(level_db, figure, details, bool(metrics.goal_met))
+        # Designs with no sidebands all tie, and of those the worst has the highest sidelobes.
+        score = level_db + 1e-6 * (metrics.sidelobe_db or 0)
+        return cls(score, figure, details, bool(metrics.goal_met))
 
 
 class Spread(NamedTuple):
