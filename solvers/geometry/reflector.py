@@ -24,6 +24,7 @@ from .targets import Targets
 from .wavefront import Shaper
 
 _DIAMETERS_WL = (5, 200)
+_MAX_DEPTH_WL = 350  # the flat lattice that stands for a deeper dish has over a million elements
 _MAX_ORDER = 24
 _EXCHANGES = 5
 
@@ -134,7 +135,16 @@ def _dish(
         raise InputError(f"offset should be a length of 0 or more, not {offset_wl:g}")
     if offset_wl < diameter_wl / 2:
         note("the feed stands in the beam, and its blockage is not modelled: raise offset")
-    return Dish(diameter_wl, focal_length_wl or diameter_wl, offset_wl, feed_q)
+    focal_length_wl = focal_length_wl or diameter_wl
+    nearest_wl = max(offset_wl - diameter_wl / 2, 0)
+    farthest_wl = offset_wl + diameter_wl / 2
+    depth_wl = (farthest_wl - nearest_wl) * (farthest_wl + nearest_wl) / (4 * focal_length_wl)
+    if depth_wl > _MAX_DEPTH_WL:
+        raise InputError(
+            f"the dish would be {depth_wl:.4g} λ deep, beyond the limit of {_MAX_DEPTH_WL} λ: "
+            "lengthen focal_length, or lower offset"
+        )
+    return Dish(diameter_wl, focal_length_wl, offset_wl, feed_q)
 
 
 def _checked(goal: Goal, gain_dbi: float | None) -> Goal:

@@ -28,7 +28,7 @@ class Minimax:
 
     @classmethod
     def of(cls, rings: Rings, goal: Goal) -> "Minimax":
-        radius_wl = rings.max_radius_wl or 2 * max(rings.radii(rings.tightest)[-1], 2)
+        radius_wl = rings.max_radius_wl or 2 * max(rings.least_radius_wl, 2)
         mask = FactorMask.of(rings.array, goal, np.full(2, radius_wl))
         mask = mask.mapped(lambda q: np.linalg.norm(q, axis=1, keepdims=True))
         return cls(rings, mask.thinned(1 / (6 * radius_wl)), mask.thinned(1 / (24 * radius_wl)))
@@ -38,7 +38,7 @@ class Minimax:
         roots = taylor_roots(random.uniform(-35, -22), int(random.integers(3, 8)))
         shares = tapered_radii(rings.counts, roots)
         radius_wl = roots.lobe_edges[0] / (2 * self.coarse.offsets.min())
-        least_wl = rings.radii(rings.tightest)[-1]
+        least_wl = rings.least_radius_wl
         radius_wl = np.clip(radius_wl, least_wl, rings.max_radius_wl or 2 * least_wl)
         unknowns = rings.nearest(radius_wl * shares + random.normal(0, 0.05, len(shares)))
         unknowns, mask = self._descend(self.coarse, unknowns, _COARSE)

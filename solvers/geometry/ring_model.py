@@ -29,7 +29,7 @@ class Rings:
     def __post_init__(self) -> None:
         if self.groups is not None and not 1 <= self.groups <= len(self.counts):
             raise InputError(f"groups should be from 1 to the {len(self.counts)} rings")
-        least_wl = self.radii(self.tightest)[-1]
+        least_wl = self.least_radius_wl
         if self.max_radius_wl is not None and self.max_radius_wl < least_wl - 1e-9:
             raise InputError(
                 f"{len(self.counts)} rings at min_spacing = {self.spacing_wl:g} reach a radius of "
@@ -96,6 +96,11 @@ class Rings:
 
         return linprog(self._sums[-1], *self._spacings).x
 
+    @property
+    def least_radius_wl(self) -> float:
+        """Of the outermost ring, with all as close as they may stand."""
+        return float(self.radii(self.tightest)[-1])
+
     def excesses(self, unknowns: Reals) -> Rows:
         rows, bounds = self._spacings
         if self.max_radius_wl is not None:
@@ -104,7 +109,7 @@ class Rings:
 
     def settle(self, unknowns: Reals) -> Reals:
         """The first point that keeps every limit, on the way to one that is well inside them."""
-        room = (self.max_radius_wl or np.inf) / self.radii(self.tightest)[-1]
+        room = (self.max_radius_wl or np.inf) / self.least_radius_wl
         inner = self.tightest * min((1 + room) / 2, 2)
         here, there = (self.excesses(point).values for point in (unknowns, inner))
         shares = here[here > 0] / np.maximum(here - there, here)[here > 0]

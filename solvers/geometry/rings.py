@@ -21,6 +21,7 @@ from .ring_model import Rings
 from .taylor_fit import HALF_POWER_DB, Envelope, TaylorFit, tapered_radii
 
 _MAX_ELEMENTS = 500_000
+_MAX_RADIUS_WL = 525  # the lobes of a wider plane are too many to survey
 _SQUEEZES = np.array([0.95, 1.02, 0.9])  # a tighter aperture has fewer lobes to fit, but less play
 _JITTER_WL = 0.03  # of a start's radii: enough to reach another valley, and little beside a gap
 
@@ -64,6 +65,7 @@ def ring_radii(
     check_problem(array, goal, _MAX_ELEMENTS)
     check_lengths(min_spacing=min_spacing_wl, max_radius=max_radius_wl)
     rings = Rings(array, min_spacing_wl, max_radius_wl, groups)
+    _check_spacing(rings, rings.least_radius_wl)
     fit = None
     if taylor_db is not None:
         envelopes = _envelopes(rings, goal, taylor_roots(taylor_db, nbar), beamwidth_deg)
@@ -86,6 +88,15 @@ def ring_radii(
     return Design(
         placed, steered, figures=figures, detail=RingTable(radii_wl, rings.counts, envelope)
     )
+
+
+def _check_spacing(rings: Rings, radius_wl: float) -> None:
+    """Refuse a radius that is too large, where it follows from the least spacing."""
+    if radius_wl > _MAX_RADIUS_WL:
+        raise InputError(
+            f"{len(rings.counts)} rings at min_spacing = {rings.spacing_wl:g} take a radius of "
+            f"{radius_wl:.4g} λ, beyond the limit of {_MAX_RADIUS_WL} λ: lower min_spacing"
+        )
 
 
 class _Fit(NamedTuple):
@@ -140,15 +151,18 @@ def _envelopes(
     if goal.beam[2] != 1:
         raise InputError("a Taylor envelope is fitted at boresight: set beam = 0, or drop taylor")
     shares = tapered_radii(rings.counts, roots)
-    least_wl, most_wl = rings.radii(rings.tightest)[-1], rings.max_radius_wl or np.inf
+    least_wl, most_wl = rings.least_radius_wl, rings.max_radius_wl or np.inf
     if beamwidth_deg is None:
         gaps = np.append(np.diff(shares), 2 * shares * np.sin(np.pi / rings.counts))
         radii_wl = np.clip(_SQUEEZES * rings.spacing_wl / gaps.min(), least_wl, most_wl)
+        _check_spacing(rings, radii_wl.max() * shares[-1])
     elif 0 < beamwidth_deg < 90:
         radii_wl = [roots.half_width(HALF_POWER_DB) / (2 * np.sin(np.radians(beamwidth_deg / 2)))]
         takes = f"a beamwidth of {beamwidth_deg:g}° takes a radius of {radii_wl[0]:.4g} λ"
         if radii_wl[0] < least_wl:
             raise InputError(f"{takes}, and min_spacing {least_wl:.4g} λ: use fewer rings")
+        if radii_wl[0] * shares[-1] > _MAX_RADIUS_WL:
+            raise InputError(f"{takes}, beyond the limit of {_MAX_RADIUS_WL} λ: raise beamwidth")
         if radii_wl[0] * shares[-1] > most_wl:
             raise InputError(f"{takes}, over max_radius = {most_wl:g}: raise one of them")
     else:

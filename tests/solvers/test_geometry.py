@@ -217,6 +217,7 @@ def test_a_ring_design_is_written_and_read_back(tmp_path):
 
 
 LINE, GRID, BOX = layouts.line(25), layouts.grid((8, 8), 0.5), footprint(rectangle(0.3, 0.2))
+TAYLOR = {"taylor_db": -25}
 
 
 @pytest.mark.parametrize(
@@ -233,7 +234,11 @@ LINE, GRID, BOX = layouts.line(25), layouts.grid((8, 8), 0.5), footprint(rectang
         (ring_radii, GRID, MASK, {}, 'layout = "rings"'),
         (ring_radii, rings(10), MASK, {"max_radius_wl": 4}, "over max_radius = 4"),
         (ring_radii, rings(10), MASK, {"groups": 11}, "from 1 to the 10 rings"),
-        (ring_radii, rings(10), MASK, {"taylor_db": -25, "beamwidth_deg": 20}, "fewer rings"),
+        (ring_radii, rings(10), MASK, TAYLOR | {"beamwidth_deg": 20}, "fewer rings"),
+        (ring_radii, rings(10), MASK, TAYLOR | {"beamwidth_deg": 1e-300}, "525 λ: raise beamwidth"),
+        (ring_radii, rings(10), MASK, TAYLOR | {"min_spacing_wl": 1e11}, "λ: lower min_spacing"),
+        (ring_radii, rings(10), MASK, TAYLOR | {"min_spacing_wl": 50}, "λ: lower min_spacing"),
+        (ring_radii, rings(10), MASK, {"min_spacing_wl": 1e11}, "λ: lower min_spacing"),
         (ring_radii, rings(10), Goal(), {}, "give taylor"),
         (optimal_outline, LINE, BOX, {}, "cut from a plane"),
         (optimal_outline, GRID, MASK, {}, "needs a coverage"),

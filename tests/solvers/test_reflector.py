@@ -136,6 +136,8 @@ def test_a_gain_that_is_missed_fails_the_goal():
         (Goal(), {"diameter_wl": 2}, "from 5 to 200 λ"),
         (Goal(), {"offset_wl": -1}, "offset should be"),
         (Goal(), {"focal_length_wl": 0}, "length above 0"),
+        (Goal(), {"focal_length_wl": 0.001}, "1.875e.05 λ deep.*lengthen focal_length"),
+        (Goal(), {"offset_wl": 1000}, "500 λ deep.*lower offset"),
         (Goal(scan_deg=(-5, 5)), {}, "remove scan"),
         (Goal(cross_polar_level_db=-30), {}, "remove cross_polar_level"),
         (Goal(sidelobes=[Region(beyond=0.1)]), {}, "give the gain to keep"),
