@@ -14,13 +14,14 @@ from ..model.excitation import Excitation
 from ..model.files import write_weights
 from ..model.formats.recordings import read_recording
 from ..model.goal import Goal
-from ..model.schema import blame, read_toml, unknown
+from ..model.schema import blame, unknown
 from ..model.units import Complexes, db
 from ..solvers import adaptive
 from ..solvers.adaptive.bearings import Sources
 from ..solvers.adaptive.reconstruction import nearest, unwanted_covariance
 from ..solvers.adaptive.snapshots import checked, output_power, spread
 from . import adaptive_plots
+from .copies import read_linked
 from .inputs import Source, locate, named_files
 from .provenance import open_calibration
 from .report import write_report
@@ -84,7 +85,7 @@ def adapt(
 
 def _read_array(path: Path) -> tuple[Array, Goal, tuple[Path, ...]]:
     """Only these two tables are read, so a bench file serves as well as a spec."""
-    tables = read_toml(path)
+    tables = read_linked(path)
     with blame(path):
         if "array" not in tables:
             raise InputError("[array] is missing: add it")

@@ -1,15 +1,16 @@
 """The command analyze."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..model import files
-from ..model.array import Array, MeasuredArray
-from ..model.errors import InputError, collect_notes, note
+from ..model.array import MeasuredArray
+from ..model.errors import InputError, collect_notes, doubt, note
 from ..model.excitation import Excitation
 from ..model.formats import ReadOptions, Traces
 from ..model.goal import Goal
@@ -22,9 +23,10 @@ from . import network_plots, plots
 from .assessment import assess, charts_of, verdict
 from .charts import Chart
 from .inputs import Source, Spec
+from .reopening import Radiator, StoredRun, radiator, unjudged
 from .report import write_report
 from .runs import Result, RunFolder, check_unused, new_summary
-from .sources import Contents, States, array_for, contents, main_file
+from .sources import Contents, States, contents, main_file
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ def analyze(
     """The figures and plots of a run folder, or of any file or folder of docs/files.md.
 
     `spec` gives a goal to judge by, and the array: element patterns, orientations and coupling.
+    A run folder brings its own array, calibration and goal. That goal shapes the figures, but
+    only the goal of a `spec` gives a verdict.
     With `tolerance`, or a `[tolerance]` table in the spec, it also estimates the yield.
     Without `save` no folder is written. The `options` settle how a file is read.
     """
@@ -56,8 +60,11 @@ def analyze(
         path, settled = main_file(Path(file)), ReadOptions.of(options)
         loaded = None if spec is None else Spec.load(spec)
         read = contents(path, settled)
+        stored = StoredRun.beside(path)
         with blame(path):
-            found = _analysis(read, loaded, tolerance, settled)
+            source = radiator(stored, read[1], loaded) if isinstance(read, tuple) else None
+            figures_by = partial(_analysis, read, source, tolerance, settled)
+            found = figures_by(loaded) if loaded else _by_own_goal(figures_by, stored)
         if not save:
             summary = new_summary("analyze", found.figures, notes)
             return Result(summary, None, found.excitation, found.pattern)
@@ -65,20 +72,41 @@ def analyze(
         folder.keep(path.name, path)
         if loaded:
             folder.keep("spec.toml", loaded.path, loaded.files)
+        if stored:
+            stored.keep(folder)
         charts = found.show(folder.path)
         summary = folder.finish(found.figures)
         write_report(folder.path, path.name, summary, charts)
     return Result(summary, folder.path, found.excitation, found.pattern)
 
 
+def _by_own_goal(
+    figures_by: Callable[[Spec | None], _Analysis], stored: StoredRun | None
+) -> _Analysis:
+    """By the goal that came with the folder, where there is one and it fits what was read."""
+    if stored and stored.spec:
+        try:
+            found = figures_by(stored.spec)
+            return replace(found, figures=unjudged(found.figures))
+        except InputError as error:
+            doubt(f"the run's own goal is not used: {error}")
+    return figures_by(None)
+
+
 def _analysis(
-    read: Contents, spec: Spec | None, tolerance: Tolerance | None, options: ReadOptions
+    read: Contents,
+    source: Radiator | None,
+    tolerance: Tolerance | None,
+    options: ReadOptions,
+    spec: Spec | None,
 ) -> _Analysis:
     if isinstance(read, tuple):
-        return _of_weights(array_for(read[1], spec), read[0], spec, tolerance)
+        assert source
+        return _of_weights(source, read[0], spec, tolerance)
     if isinstance(read, MeasuredArray):
         note(f"these are the patterns of {len(read)} elements: the figures are for equal weights")
-        return _of_weights(read, Excitation(np.ones(len(read))), spec, tolerance)
+        source = Radiator(spec.equip(read) if spec else read)
+        return _of_weights(source, Excitation(np.ones(len(read))), spec, tolerance)
     if isinstance(read, Codes):
         raise InputError(
             "holds codes, which say nothing without their bench: give the run's folder"
@@ -99,16 +127,18 @@ def _analysis(
 
 
 def _of_weights(
-    array: Array, excitation: Excitation, spec: Spec | None, tolerance: Tolerance | None
+    source: Radiator, excitation: Excitation, spec: Spec | None, tolerance: Tolerance | None
 ) -> _Analysis:
-    goal = spec.goal if spec else None
-    if spec:
-        array, tolerance = spec.equip(array), tolerance or spec.tolerance
-    figures, spread = assess(array, excitation, spec, tolerance)
+    array, shown = source.array, excitation
+    goal, tolerance = (spec.goal, tolerance or spec.tolerance) if spec else (None, tolerance)
+    if source.origin == "predicted" and not excitation.is_modulated:
+        shown = Excitation(array.drive(excitation))  # switches at rest leak, and make no sidebands
+    figures, spread = assess(array, shown, spec, tolerance)
+    figures["origin"] = source.origin
 
     def show(folder: Path) -> list[Chart]:
-        files.write_weights(folder / "weights.csv", excitation, array)
-        return charts_of(array, excitation, goal, figures, spread)
+        files.write_weights(folder / "weights.csv", excitation, source.model or array)
+        return charts_of(array, shown, goal, figures, spread)
 
     return _Analysis(figures, show, excitation)
 

@@ -1,7 +1,10 @@
 """The beams that a scan reads at each stop, and the goals by which they are judged."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
 
 from ..calibration.electronic import Steering
 from ..drivers.sdr.receiver import SdrSettings
@@ -12,14 +15,49 @@ from ..model.errors import InputError
 from ..model.goal import Goal
 from ..model.lobes import Lobes
 from ..model.states import Codes
+from ..model.switch_table import SwitchTable
 from .bench import Bench
+from .codebook_file import book_of, read_codebook
 from .inputs import Source, Spec
 from .runs import RunFolder
+from .session import Probe, Session
 from .setting import Beam, Setting
+from .shapes import check_shape
+from .switchboard import Switchboard
+from .switched_setting import SwitchedBeam, SwitchedSetting
+
+
+@dataclass(frozen=True)
+class Scanned:
+    """One beam of a scan. With neither codes nor a table, it is what is applied now."""
+
+    name: str
+    codes: Codes | None = None
+    goal: Goal | None = None
+    """That of a spec which was given, and so is judged."""
+    inherited: Goal | None = None
+    """That of the folder which its pulses came from. It shapes the figures, with no verdict."""
+    switches: tuple[Switchboard, SwitchTable] | None = None
+    has_pulses: bool = False
+    harmonics: tuple[int, ...] = (0,)
+    """Those that are read, with the beam's own first."""
+
+    def probe(self, plain: Probe) -> Probe:
+        if self.switches is None:
+            return plain
+        board, table = self.switches
+        return board.probe(table, self.harmonics, plain)
+
+    def leave_applied(self, connected: Session) -> None:
+        if self.switches:
+            board, table = self.switches
+            board.play(connected, table, self.codes)
+        elif self.codes:
+            connected.apply(self.codes)
 
 
 class Beams:
-    """With none named there is one: what is applied now, whose codes are None."""
+    """With none named there is one: what is applied now. A codebook stands for all of its own."""
 
     def __init__(
         self,
@@ -29,62 +67,88 @@ class Beams:
         spec: Source | None,
     ) -> None:
         self._bench, self._judge = bench, None if spec is None else Spec.load(spec)
-        self.first: Setting | None = None
+        if self._judge and "beamformer" in bench.roles:  # else another antenna is measured
+            check_shape(self._judge.path, self._judge.array, bench.array)
+        self.first: Setting | SwitchedSetting | None = None
         """Only this one is kept whole, for each holds a calibration."""
-        self.names: list[str] = []
-        self.codes: list[Codes | None] = []
-        self.goals: list[Goal | None] = []
-        for number, beam in enumerate(_listed(named), start=1):
-            bench.require("beamformer")
-            setting = Setting(beam, bench, calibration)
+        self.each: list[Scanned] = []
+        for number, (name, beam) in enumerate(_listed(named), start=1):
+            if switched := SwitchedBeam.of(beam, bench):
+                setting = SwitchedSetting(switched, bench, calibration)
+                self.each.append(self._switched(f"{number}: {name}", setting))
+            else:
+                bench.require("beamformer")
+                setting = Setting(beam, bench, calibration)
+                goal = self._goal(setting.spec)
+                self.each.append(Scanned(f"{number}: {name}", setting.codes, goal))
             self.first = self.first or setting
-            name = Path(beam).name if isinstance(beam, str | Path) else "beam"
-            self._add(f"{number}: {name}", setting.codes, setting.spec)
         if not self.first:
             _check_present_beam(bench, calibration)
-            self._add("as applied", None, None)
+            self.each.append(Scanned("as applied", goal=self._goal(None)))
 
-    def _add(self, name: str, codes: Codes | None, own: Spec | None) -> None:
+    def _goal(self, own: Spec | None) -> Goal | None:
         spec = self._judge or own
-        self.names.append(name)
-        self.codes.append(codes)
-        self.goals.append(spec.goal if spec else None)
+        return spec.goal if spec else None
+
+    def _switched(self, name: str, setting: SwitchedSetting) -> Scanned:
+        goal = self._goal(None if setting.stored else setting.spec)
+        aim = self._goal(setting.spec)
+        wanted, has_pulses = aim.harmonic if aim else 0, setting.excitation.is_modulated
+        harmonics = setting.board.harmonics(wanted, goal) if has_pulses else (0,)
+        inherited = aim if goal is None and wanted in harmonics else None
+        switches = setting.board, setting.table
+        return Scanned(name, setting.codes, goal, inherited, switches, has_pulses, harmonics)
 
     def __len__(self) -> int:
-        return len(self.codes)
+        return len(self.each)
+
+    @property
+    def has_pulses(self) -> bool:
+        return any(beam.has_pulses for beam in self.each)
 
     @property
     def can_steer(self) -> bool:
-        return self.first is not None and isinstance(self._bench.array, ModelArray)
+        are_codes = self.first is not None and not any(beam.switches for beam in self.each)
+        return are_codes and isinstance(self._bench.array, ModelArray)
 
     def peak(self) -> Directions:
         """Where the first beam is strong, as far as that is known before it is measured."""
-        first = self.first
+        first, scanned = self.first, self.each[0]
+        if isinstance(first, SwitchedSetting):
+            drive = first.array.drive(first.excitation, scanned.harmonics[0])
+            return Lobes(first.array, drive).direction
         if first and first.calibration and first.predicts:
             return Lobes(first.array, first.excitation.weights).direction
-        return self.goals[0].beam if self.goals[0] else BORESIGHT
+        return scanned.goal.beam if scanned.goal else BORESIGHT
 
     def steering(self, source_deg: float, frequency_hz: float | None) -> Steering:
         model, source = self._bench.array.at(frequency_hz), cut(source_deg)
-        assert self.first and isinstance(model, ModelArray)
+        assert isinstance(self.first, Setting) and isinstance(model, ModelArray)
         known = self.first.calibration
         responses = known.response(model, source) if known else model.response(source)[0]
         return Steering(model, self.first.table, source, responses)
 
     def save(self, folder: RunFolder) -> None:
         if self.first:
-            self.first.save(folder)
+            folder.facts |= self.first.save(folder, with_spec=self._judge is None) or {}
         if self._judge:
             folder.keep("spec.toml", self._judge.path, self._judge.files)
-        for number, codes in enumerate(self.codes[1:], start=2):
-            assert codes
-            files.write_codes(folder.path / f"codes-{number}.csv", codes)
+        for number, beam in enumerate(self.each[1:], start=2):
+            if beam.codes:
+                files.write_codes(folder.path / f"codes-{number}.csv", beam.codes)
 
 
-def _listed(named: Beam | Sequence[Beam] | None) -> Sequence[Beam]:
+def _listed(named: Beam | Sequence[Beam] | None) -> Iterator[tuple[str, Beam]]:
+    """Each beam, with a name for it."""
     if named is None:
-        return ()
-    return named if isinstance(named, Sequence) and not isinstance(named, str) else [named]
+        return
+    for beam in named if isinstance(named, Sequence) and not isinstance(named, str) else [named]:
+        if book := book_of(beam):
+            for entry in read_codebook(book):
+                towards = "" if np.isnan(entry.angle_deg) else f" at {entry.angle_deg:z.4g}°"
+                yield book.name + towards, entry.codes
+        else:
+            yield Path(beam).name if isinstance(beam, str | Path) else "beam", beam
 
 
 def _check_present_beam(bench: Bench, calibration: str | Path | None) -> None:

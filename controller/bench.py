@@ -36,6 +36,7 @@ from ..model.schema import Section, blame
 from ..model.states import Codes, StateTable
 from .inputs import Source, Spec, locate, named_files, read_tables
 from .locks import reserving
+from .shapes import check_shape
 from .signals import terminable, uninterruptible
 
 ROLES = ("receiver", "beamformer", "switch", "positioner")  # the order in which they are made safe
@@ -289,13 +290,14 @@ class Bench:
 
 
 def array_of(spec: Spec, bench: Bench) -> Array:
-    """On a bench the array is the bench's."""
+    """On a bench the array is the bench's. The spec's may differ from it in spacing alone."""
     if spec.array is not None:
         if len(spec.array) != len(bench.array):
             raise InputError(
                 f"{spec.path}: [array] has {len(spec.array)} elements, and the bench {bench.path} "
                 f"has {len(bench.array)}: remove the spec's [array], or use another bench"
             )
+        check_shape(spec.path, spec.array, bench.array)
         note("the bench's [array] is used, not the spec's")
     return bench.array
 

@@ -12,20 +12,20 @@ from typing import Any, Self
 import numpy as np
 import tomli_w
 
-from ..calibration.calibration import FILE_NAME as CALIBRATION
 from ..drivers import addresses
 from ..model.errors import InputError
 from ..model.excitation import Excitation
-from ..model.schema import read_toml
 from ..model.states import Codes
 from .bench import Bench
+from .copies import BENCH, INPUTS, SPEC, read_linked
 from .inputs import locate
 from .readings import FILE_NAME as READINGS
+from .reopening import COMPANIONS, WEIGHTS
 from .runs import CALL, damaged
 
 FORMAT_VERSION = 1
 _DATA = (".csv", ".json", ".npz")  # what a command may read in a folder
-_COMPANIONS = ("codes.csv", CALIBRATION)  # what it looks for beside a table
+_COMPANIONS = (*COMPANIONS, WEIGHTS)  # what it looks for beside a table
 _FOLDERS = ("file", "patterns")  # keys that may name a folder
 # Keys that only seem to name a file. On Windows, looking for one named COM3 opens that port.
 _NO_INPUTS = ("driver", "name", "layout", "mode", "visa", *addresses.KEYS)
@@ -106,23 +106,23 @@ class _Packer:
         if path.is_dir():
             data = [file for file in path.iterdir() if file.suffix in _DATA]
             home = self._copy(*(f for f in data if f.name != READINGS), folder=path.resolve().name)
-            self._copy_design(path, home)
+            self._copy_inputs(path, home)
             return home
         companions = _COMPANIONS if path.suffix == ".csv" else ()
         home = self._copy(path, *map(path.with_name, companions))
         copy = f"{home}/{path.name}"
         if companions:
-            self._copy_design(path.parent, home)
+            self._copy_inputs(path.parent, home)
         if path.suffix not in _DATA:
             with suppress(InputError):  # it is no TOML
-                tables = self._relink(read_toml(path), path.parent)
+                tables = self._relink(read_linked(path), path.parent)
                 (self._folder / copy).write_text(tomli_w.dumps(tables), encoding="utf-8")
         return copy
 
-    def _copy_design(self, folder: Path, home: str) -> None:
-        """A design's spec, from which its weights are synthesised again round a dead element."""
-        if (folder / "inputs" / "spec.toml").is_file():
-            shutil.copytree(folder / "inputs", self._folder / home / "inputs")
+    def _copy_inputs(self, folder: Path, home: str) -> None:
+        """A run's spec and bench file, with which it is reopened."""
+        if any((folder / INPUTS / name).is_file() for name in (SPEC, BENCH)):
+            shutil.copytree(folder / INPUTS, self._folder / home / INPUTS)
 
     def _relink(self, value: Any, home: Path, key: str = "") -> Any:
         """A TOML value, with each file that it names replaced by a copy."""

@@ -25,6 +25,14 @@ class Entry:
     goal: Goal | None = None
 
 
+def book_of(beam: object) -> Path | None:
+    """The codebook's folder, if that or its table is what was named as a beam."""
+    if not isinstance(beam, str | Path):
+        return None
+    folder = Path(beam).parent if Path(beam).name == FILE_NAME else Path(beam)
+    return folder if (folder / FILE_NAME).is_file() else None
+
+
 def write_codebook(path: Path, entries: list[Entry]) -> None:
     rows = np.array([entry.codes.rows for entry in entries])
     slot, element = np.indices(rows.shape[:2]).reshape(2, -1)

@@ -22,14 +22,17 @@ from ..solvers.methods import Method
 from . import plots
 from .bench import Bench, array_of
 from .charts import Chart, line
-from .codebook_file import FILE_NAME, Entry, read_codebook, write_codebook
+from .codebook_file import FILE_NAME, Entry, book_of, read_codebook, write_codebook
 from .inputs import Source, Spec
-from .provenance import load_calibration
+from .provenance import calibrated, load_calibration
+from .reopening import UNCALIBRATED
 from .report import write_report
 from .resuming import guarded
 from .runs import Result, RunFolder, check_unused, read_summary
 from .session import session
-from .setting import UNCALIBRATED, Beam, Setting, calibrated, synthesise
+from .setting import Beam, Setting, check_static, synthesise
+
+_NEAR_DEG = 0.5  # a beam's peak may fall this far short of where it was aimed
 
 
 @guarded
@@ -102,6 +105,7 @@ def recall(
             )
         _check_room(rig, len(entries))
         slot = _slot(entries, beam, angle_deg)
+        _note_the_choice(entries, slot, angle_deg)
         entry, folder = entries[slot], RunFolder("recall", out, notes)
         files.write_codes(folder.path / "codes.csv", entry.codes)
         with session(rig, folder, progress=False) as connected:
@@ -139,6 +143,19 @@ def _slot(entries: list[Entry], beam: int | None, angle_deg: float | None) -> in
     return int(np.nanargmin(misses))
 
 
+def _note_the_choice(entries: list[Entry], slot: int, asked_deg: float | None) -> None:
+    angles_deg = np.array([entry.angle_deg for entry in entries])
+    if np.isnan(chosen_deg := angles_deg[slot]):
+        return
+    note(f"beam {slot + 1} is chosen, which points to {chosen_deg:z.4g}°")
+    low, high = np.nanmin(angles_deg), np.nanmax(angles_deg)
+    if asked_deg is not None and not low - _NEAR_DEG <= asked_deg <= high + _NEAR_DEG:
+        note(
+            f"{asked_deg:g}° is beyond the book, whose beams run from {low:z.4g}° to {high:z.4g}°: "
+            "store a wider one with codebook --steer"
+        )
+
+
 def _angles(bench: Bench, start_deg: float, stop_deg: float, step_deg: float) -> list[float]:
     if not (-90 <= start_deg <= stop_deg <= 90 and 1e-6 < step_deg < np.inf):
         raise InputError("--steer takes a start and a stop within ±90°, rising, and a step over 0")
@@ -153,6 +170,8 @@ def _steered(
         raise InputError("--steer takes one spec, or none")
     spec = Spec.load(str(beams[0])) if beams else None
     model, goal = (array_of(spec, bench), spec.goal) if spec else (bench.array, Goal())
+    if spec:
+        check_static(spec.path, spec, bench)
     if goal.coverage:
         raise InputError("a coverage cannot be steered: name a spec for each beam instead")
     with blame("--steer moves only the regions that have beyond"):
@@ -173,8 +192,8 @@ def _design(
 
 
 def _given(beam: Beam, bench: Bench, calibration: str | Path | None) -> list[Entry]:
-    if isinstance(beam, str | Path) and Path(beam, FILE_NAME).is_file():
-        return _read(Path(beam), bench)
+    if book := book_of(beam):
+        return _read(book, bench)
     setting = Setting(beam, bench, calibration)
     if not setting.predicts:
         return [Entry(setting.codes, np.nan)]

@@ -21,11 +21,13 @@ def design(spec: Source, *, bench: Source | None = None, out: str | Path | None 
     """Synthesise a spec's goal on its array, or on the array of `bench`, which is not contacted."""
     check_unused(out)
     with collect_notes() as notes:
-        loaded, array = Spec.load(spec), None
+        loaded = Spec.load(spec)
+        array = rig = None
         if bench is not None:
             from .bench import Bench
 
-            array = loaded.equip(Bench(bench).array)
+            rig = Bench(bench)
+            array = loaded.equip(rig.array)
         if (array := array or loaded.array) is None and loaded.method.needs_array:
             raise InputError(f"{loaded.path}: [array] is missing: add it, or name a --bench")
         with blame(loaded.path):
@@ -36,6 +38,8 @@ def design(spec: Source, *, bench: Source | None = None, out: str | Path | None 
             figures, spread = assess(array, excitation, loaded, loaded.tolerance, found.margins)
         folder = RunFolder("design", out, notes)
         folder.keep("spec.toml", loaded.path, loaded.files)
+        if rig:
+            folder.keep("bench.toml", rig.path, rig.files)
         files.write_weights(folder.path / "weights.csv", excitation, array)
         if tables:
             figures |= write_switch_tables(folder.path, tables)

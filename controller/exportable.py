@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -23,8 +22,8 @@ from ..solvers.codes import round_codes
 from .codebook_file import read_codebook
 from .inputs import Spec
 from .plots import cut_angles
-from .runs import read_summary
-from .sources import Contents, array_for, contents, is_run, main_file
+from .reopening import ISOTROPIC, WEIGHTS, StoredRun, radiator
+from .sources import Contents, contents, is_run, main_file
 
 _PERIOD_S, _TICKS = 10e-6, 10**6  # of pulses that no controller has been given
 
@@ -32,7 +31,9 @@ _PERIOD_S, _TICKS = 10e-6, 10**6  # of pulses that no controller has been given
 class Exportable:
     def __init__(self, path: Path, options: ReadOptions, spec: Spec | None) -> None:
         self._path, self._options, self._spec = path, options, spec
-        self._summary = read_summary(path) if is_run(path) else {}
+        self._is_run = is_run(path)
+        self._stored = StoredRun.beside(path / WEIGHTS if path.is_dir() else path)
+        self._summary = self._stored.summary if self._stored else {}
         self.name = Path(os.path.realpath(path)).stem  # `resolve` raises at a loop of links
 
     @cached_property
@@ -42,7 +43,7 @@ class Exportable:
 
     def _in_run(self, name: str) -> Contents:
         path = self._path / name
-        return contents(path, self._options) if self._summary and path.is_file() else self.held
+        return contents(path, self._options) if self._is_run and path.is_file() else self.held
 
     def everything(self) -> list[Contents]:
         return [self._in_run(name) for name in ("weights.csv", "codes.csv", "pattern.csv")]
@@ -51,24 +52,26 @@ class Exportable:
         return InputError(f"{self._path}: holds no {what}")
 
     def _array(self, placed: ModelArray | None) -> Array:
-        """The spec's; else the one that a design ran on; else isotropic elements."""
-        spec, stored = self._spec, self._path / "inputs" / "spec.toml"
-        if spec is None and self._summary and stored.is_file():
-            with suppress(InputError):  # the files that it names may have moved
-                spec = Spec.load(stored)
-                return spec.equip(array_for(placed, spec))
-            spec = None
-        if spec is None:
-            note("the elements are taken as isotropic: --spec gives the real ones")
+        if not (self._spec or self._stored):
+            note(ISOTROPIC)
         with blame(self._path):
-            array = array_for(placed, spec)
-        return spec.equip(array) if spec else array
+            return radiator(self._stored, placed, self._spec).array
+
+    @property
+    def _aim(self) -> Spec | None:
+        """The spec that was given, or else the run's own."""
+        return self._spec or (self._stored.spec if self._stored else None)
+
+    @property
+    def _harmonic(self) -> int:
+        """That which carries the beam."""
+        return self._aim.goal.harmonic if self._aim else 0
 
     def pattern(self) -> Pattern:
         """Of weights, their computed φ = 0 cut."""
         if isinstance(self.held, tuple):
             array = self._array(self.held[1])
-            return array.pattern(self.held[0], cut(cut_angles(array)))
+            return array.pattern(self.held[0], cut(cut_angles(array)), harmonics=[self._harmonic])
         if not isinstance(self.held, Pattern):
             raise self._lacks("pattern")
         return self.held
@@ -77,12 +80,14 @@ class Exportable:
         """An array and its weights, and if it is known, what turns its field in dB into dBi."""
         if isinstance(self.held, tuple):
             array = self._array(self.held[1])
-            weights = array.drive(self.held[0], 0)
+            weights = array.drive(self.held[0], self._harmonic)
         else:
             whole = self.pattern()
             frequencies_hz = np.array(whole.frequencies_hz)
             index = self._options.choose_frequency(frequencies_hz) if len(frequencies_hz) > 1 else 0
-            field, frequency_hz = whole.values[:, index, :1], whole.frequencies_hz[index]
+            wanted = self._harmonic if self._harmonic in whole.harmonics else whole.harmonics[0]
+            field = whole.select(index, wanted).field[:, None]
+            frequency_hz = whole.frequencies_hz[index]
             array = MeasuredArray(whole.directions, field, frequency_hz=frequency_hz)
             weights = np.ones(1)
         to_dbi = -10 * float(np.log10(array.mean_power(weights))) if array.covers_sphere else None
@@ -105,7 +110,7 @@ class Exportable:
 
     def beams(self) -> list[Codes]:
         """A codebook's beams, a bench's codes, or weights rounded by the data sheet's table."""
-        if self._summary.get("command") == "codebook":
+        if self._is_run and self._summary.get("command") == "codebook":
             return [entry.codes for entry in read_codebook(self._path)]
         if isinstance(held := self._in_run("codes.csv"), Codes):
             return [held]
@@ -116,7 +121,7 @@ class Exportable:
 
     def switch_table(self) -> SwitchTable:
         """A run's weights hold the pulses as they play, so its own ticks come back exactly."""
-        excitation, switching = self._excitation(), self._spec and self._spec.switching
+        excitation, switching = self._excitation(), self._aim and self._aim.switching
         if "period_ticks" in self._summary:
             ticks, clock_hz = self._summary["period_ticks"], self._summary["clock_hz"]
         else:

@@ -22,6 +22,7 @@ from . import feed_files, feed_plots
 from .assessment import charts_of, verdict
 from .charts import Chart
 from .inputs import Source, Spec, is_spec
+from .reopening import StoredRun
 from .report import write_report
 from .runs import Result, RunFolder, check_unused
 
@@ -36,6 +37,7 @@ class _Subject:
     array: Array | None
     excitation: Excitation
     spec: Spec | None = None
+    stored: StoredRun | None = None
 
     @property
     def goal(self) -> Goal | None:
@@ -67,6 +69,8 @@ def feed(source: Source, *, out: str | Path | None = None, **keys: Any) -> Resul
             folder.keep("spec.toml", subject.path, subject.spec.files)
         else:
             folder.keep("weights.csv", subject.path)
+        if subject.stored:
+            subject.stored.keep(folder)
         with folder.recording_failure():
             if isinstance(network, Lens):
                 figures, charts, delivered = _show_lens(network, subject, settings, folder.path)
@@ -90,6 +94,8 @@ def _load(path: Path) -> _Subject:
             found = spec.method.design(spec.array, spec.goal)
         return _Subject(spec.path, spec.equip(found.array), found.excitation, spec)
     excitation, array = files.read_weights(path)
+    if array and (stored := StoredRun.beside(path)):
+        return _Subject(path, stored.model(array), excitation, stored=stored)
     return _Subject(path, array, excitation)
 
 

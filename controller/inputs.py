@@ -12,12 +12,14 @@ from ..model.array_spec import ArraySpec
 from ..model.errors import InputError
 from ..model.goal import Goal
 from ..model.lengths import check_bare
-from ..model.schema import Section, blame, read_toml, unknown
+from ..model.schema import Section, blame, unknown
 from ..model.spelling import meant_path
 from ..model.switching_spec import SwitchingSpec
 from ..model.tolerance import Tolerance
+from ..solvers import geometry, modulation
 from ..solvers.feeds.spec import FeedSpec
 from ..solvers.methods import Method, parse_method
+from .copies import read_linked
 
 Source = str | Path
 """A path, or the name of a shipped config."""
@@ -45,7 +47,7 @@ def is_spec(path: Path) -> bool:
 
 
 def read_tables(path: Path, allowed: Collection[str], kind: str) -> dict[str, Any]:
-    tables = read_toml(path)
+    tables = read_linked(path)
     for name, table in tables.items():
         if not isinstance(table, dict):
             homes = ", ".join(f"[{home}]" for home in allowed)
@@ -85,6 +87,16 @@ class Spec:
     def min_efficiency(self) -> float | None:
         """The method's limit on the carrier's share of the power, which joins the verdict."""
         return getattr(self.method, "min_efficiency", None)
+
+    @property
+    def places_elements(self) -> bool:
+        """Whether its method chooses the elements' positions, as well as their weights."""
+        return self.method.name in (*geometry.METHODS, "modulated-positions")
+
+    @property
+    def modulates(self) -> bool:
+        """Whether its method designs pulses."""
+        return self.method.name in modulation.METHODS
 
     def equip(self, array: Array) -> Array:
         """The array behind the spec's switches, if it describes any."""

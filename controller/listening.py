@@ -15,7 +15,7 @@ from ..model.states import Codes, StateTable
 from ..solvers.adaptive.looks import Look
 from ..solvers.adaptive.steering import Steerer
 from .bench import Bench, array_at
-from .setting import calibrated
+from .provenance import calibrated
 
 
 def can_track(bench: Bench) -> bool:

@@ -52,6 +52,7 @@ def measure(
 ) -> Result:
     """Scan the pattern of each beam, or of what is applied now, and judge it by a spec's goal.
 
+    A codebook stands for all its beams. A time-modulated beam is played, and its harmonics read.
     `elevation_deg` is one elevation, or the ends of a second axis. An `electronic` scan steers the
     beam past a fixed source, and is the default where there is no positioner. `gate_s` is the width
     of a time gate over the band. A reference is read every `revisit` stops, to take out drift.
@@ -80,6 +81,11 @@ def measure(
             electronic=electronic,
             revisit=revisit,
         )
+        if band_hz is not None and beams.has_pulses:
+            raise InputError(
+                "the harmonics of a time-modulated beam cannot be read over a band: "
+                "leave out --band"
+            )
         frequencies_hz = None if band_hz is None else scans.frequencies(rig, band_hz, points)
         gate = _gate(frequencies_hz, gate_s, gate_centre_s)
         comparison = Comparison(rig, frequencies_hz, standard, reference, gated=gate is not None)
@@ -94,7 +100,7 @@ def measure(
         beams.save(folder)
         comparison.keep(folder)
         with tempfile.TemporaryFile(dir=folder.path) as spool:
-            data = ScanData(spool, scan.beams, frequencies_hz)
+            data = ScanData(spool, [beam.harmonics for beam in beams.each], frequencies_hz)
             with session(rig, folder, progress) as connected:
                 probe = PLAIN if band_hz is None else band(*band_hz, points)
                 _read(connected, rig, scan, beams, probe, data)
@@ -129,16 +135,18 @@ def _read(
 ) -> None:
     source_deg = float(np.clip(bench.loop.source_deg, *(bench.limits_deg or (-180, 180))))
     steering = beams.steering(source_deg, connected.frequency_hz) if scan.electronic else None
+    probes = [beam.probe(probe) for beam in beams.each]
 
     def steps(stop: Stop, beam: int | None) -> list[Step]:
-        words, states = ["reference"] * (beam is None), [beams.codes[beam or 0]]
+        words, states = ["reference"] * (beam is None), [beams.each[beam or 0].codes]
+        own = probes[beam or 0]
         if steering and states[0]:
             words += ["steered", *(repr(angle) for angle in stop if angle is not None)]
             stop, states = Stop(source_deg), steering.codes(states[0], stop.direction)
-        labelled = replace(probe, label=" ".join([*words, probe.label]))
+        labelled = replace(own, label=" ".join([*words, own.label]))
         return [Step(stop.angle_deg, codes, labelled, stop.elevation_deg) for codes in states]
 
-    scales = [steering.scale(codes) if steering and codes else 1 for codes in beams.codes]
+    scales = [steering.scale(one.codes) if steering and one.codes else 1 for one in beams.each]
     stage = "electronic scan" if steering else "pattern"
     planned = chain.from_iterable(starmap(steps, scan.visits()))
     records = [connected.records(stage, planned, scan.sweeps)] * (len(TURNS) if steering else 1)
@@ -151,5 +159,4 @@ def _read(
         else:
             reached = stop if steering else Stop(record.angle_deg, record.elevation_deg)
             data.add(record.time_s, reached, reading, scales[beam])
-    if first := beams.codes[0]:
-        connected.apply(first)  # as in codes.csv, whatever was read last
+    beams.each[0].leave_applied(connected)  # as in the folder's files, whatever was read last

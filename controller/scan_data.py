@@ -1,8 +1,8 @@
 """From a scan's readings to its patterns, a block at a time, so that memory stays flat."""
 
 import csv
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..calibration.gating import Gate
 from ..calibration.revisits import Drift
 from ..model.directions import from_az_el, phi_of, theta_of
-from ..model.errors import InstrumentError, note
+from ..model.errors import ReadingsError, note
 from ..model.pattern import Origin, Pattern
 from ..model.states import Reading
 from ..model.units import Complexes, Reals, db
@@ -30,24 +30,30 @@ class Reduced:
     stops_deg: Reals
     """The angle and elevation of each of the pattern's directions."""
     peak_db: Reals
-    """The highest level at each frequency."""
+    """The highest level of the beam's own harmonic, at each frequency."""
     peak_stops_deg: Reals
 
     def at(self, frequency_hz: float | None) -> Pattern:
-        """The pattern at the nearest frequency that it has."""
+        """The pattern of the beam's own harmonic, at the nearest frequency that it has."""
         known = np.array([f or 0 for f in self.pattern.frequencies_hz])
-        return self.pattern.select(int(np.abs(known - (frequency_hz or 0)).argmin()))
+        nearest = int(np.abs(known - (frequency_hz or 0)).argmin())
+        return self.pattern.select(nearest, self.pattern.harmonics[0])
 
 
 class ScanData:
-    """A scan's readings wait in `spool`, a temporary file, until its drift and gate are known."""
+    """A scan's readings wait in `spool`, a temporary file, until its drift and gate are known.
 
-    def __init__(self, spool: IO[bytes], beams: int, frequencies_hz: Reals | None) -> None:
-        self._spool, self._beams, self.frequencies_hz = spool, beams, frequencies_hz
+    `harmonics` are those of each beam, with its own first. Over a band there is only the carrier.
+    """
+
+    def __init__(
+        self, spool: IO[bytes], harmonics: Sequence[Sequence[int]], frequencies_hz: Reals | None
+    ) -> None:
+        self._spool, self._harmonics, self.frequencies_hz = spool, harmonics, frequencies_hz
+        self._beams = len(harmonics)
         self._points = 1 if frequencies_hz is None else len(frequencies_hz)
-        self._row = np.dtype(
-            [("clock", "f8"), ("stop", "f8", 2), ("values", "c16", (self._points,))]
-        )
+        self._shape = (self._points, max(map(len, harmonics)))
+        self._row = np.dtype([("clock", "f8"), ("stop", "f8", 2), ("values", "c16", self._shape)])
         self._rows, self._time_s, self._clock = 0, 0.0, 0.0
         self._references: list[tuple[float, Complexes]] = []
         self._is_cut = True
@@ -61,18 +67,27 @@ class ScanData:
         self._time_s = time_s
         return self._clock
 
+    def _values(self, reading: Reading) -> Complexes:
+        """As (frequencies, harmonics)."""
+        return np.reshape(reading.series or [reading.value], (self._points, -1))
+
     def add(self, time_s: float, stop: Stop, reading: Reading, scale: float = 1) -> None:
         """The next reading: the beams take turns. It is divided by `scale`."""
         self._is_cut &= stop.elevation_deg is None
-        values = np.array(reading.series or [reading.value]) / scale
+        read, values = self._values(reading), np.zeros(self._shape, complex)
+        values[:, : read.shape[1]] = read / scale
         row = (self._tick(time_s), (stop.angle_deg, stop.elevation_deg or 0), values)
         self._spool.write(np.array(row, self._row).tobytes())
         self._rows += 1
 
     def add_reference(self, time_s: float, reading: Reading) -> None:
+        values = self._values(reading)
+        if values.shape[1] > 1:  # the beam's own harmonic, which need not be the carrier
+            values = np.abs(values) + 0j  # a capture's phase is arbitrary
+            reading = replace(reading, value=values[0, 0])
         if not self._references:
             if not abs(reading.value) > 3 * reading.noise:
-                raise InstrumentError(
+                raise ReadingsError(
                     "receiver: the reference for drift is lost in the noise: check the beam and "
                     "the cables, or leave out --revisit"
                 )
@@ -80,14 +95,16 @@ class ScanData:
                 note(
                     "the reference is under 30 dB above the noise, which the drift correction adds"
                 )
-        self._references.append((self._tick(time_s), np.array(reading.series or [reading.value])))
+        self._references.append((self._tick(time_s), values[:, 0]))
 
     def correct(self, gate: Gate | None, find_centre: bool) -> None:
         """Once all is read, settle the drift, and the gate: at will on the strongest path."""
         if self._references:
             self.drift = Drift(*map(np.array, zip(*self._references, strict=True)))
         if gate:
-            blocks = (values for beam in range(self._beams) for _, values in self._blocks(beam))
+            blocks = (
+                values[..., 0] for beam in range(self._beams) for _, values in self._blocks(beam)
+            )
             powers = (np.sum(np.abs(gate.impulses(values)) ** 2, axis=0) for values in blocks)
             self.delay_power = sum(powers, np.zeros(1))
             self.gate = gate.centred(self.delay_power) if find_centre else gate
@@ -99,15 +116,16 @@ class ScanData:
         return float(self.frequencies_hz[np.abs(self.frequencies_hz - frequency_hz).argmin()])
 
     def _blocks(self, beam: int) -> Iterator[tuple[Reals, Complexes]]:
-        """A beam's stops and values, with the drift taken out."""
-        size = max(_BLOCK_VALUES // self._points, 1)
+        """A beam's stops, and its values as (stops, frequencies, harmonics), less the drift."""
+        size = max(_BLOCK_VALUES // (self._points * self._shape[1]), 1)
         for first in range(beam, self._rows, size * self._beams):
             parts = []
             for row in range(first, self._rows, self._beams)[:size]:
                 self._spool.seek(row * self._row.itemsize)
                 parts.append(self._spool.read(self._row.itemsize))
             rows = np.frombuffer(b"".join(parts), self._row)
-            yield rows["stop"], rows["values"] / (self.drift.at(rows["clock"]) if self.drift else 1)
+            drift = self.drift.at(rows["clock"])[..., None] if self.drift else 1
+            yield rows["stop"], rows["values"][..., : len(self._harmonics[beam])] / drift
 
     def reduce(
         self,
@@ -121,16 +139,17 @@ class ScanData:
     ) -> Reduced:
         """Write a beam's corrected pattern to `path`, with its gain if `to_gain_db` is known."""
         kept, peak, peak_stops = self._kept(own_hz), np.full(self._points, -1.0), 0.0
-        stops, fields = [], []
+        stops, fields, harmonics = [], [], self._harmonics[beam]
+        has_phase &= len(harmonics) == 1  # a capture begins anywhere in the period
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
             for block, raw in self._blocks(beam):
-                values = self.gate.apply(raw) if self.gate else raw
+                values = self.gate.apply(raw[..., 0])[..., None] if self.gate else raw
                 values = values if has_phase else np.abs(values)
-                columns = self._columns(block, values, to_gain_db)
+                columns = self._columns(block, values, harmonics, to_gain_db)
                 writer.writerows([] if stops else [columns])
                 writer.writerows(zip(*(c.ravel().tolist() for c in columns.values()), strict=True))
-                heights = np.abs(values)
+                heights = np.abs(values[..., 0])
                 higher = heights.max(axis=0) > peak
                 peak_stops = np.where(higher[:, None], block[heights.argmax(axis=0)], peak_stops)
                 peak = np.maximum(peak, heights.max(axis=0))
@@ -138,7 +157,8 @@ class ScanData:
                 fields.append(values[:, kept])
         stops_deg = np.concatenate(stops)
         frequencies = [None] if self.frequencies_hz is None else self.frequencies_hz[kept].tolist()
-        pattern = Pattern(from_az_el(*stops_deg.T), np.concatenate(fields), origin, frequencies)
+        directions = from_az_el(*stops_deg.T)
+        pattern = Pattern(directions, np.concatenate(fields), origin, frequencies, harmonics)
         return Reduced(pattern, stops_deg, db(peak), np.asarray(peak_stops))
 
     def _kept(self, own_hz: float | None) -> list[int]:
@@ -150,18 +170,20 @@ class ScanData:
         return sorted({own, *np.linspace(0, self._points - 1, count).round().astype(int).tolist()})
 
     def _columns(
-        self, stops: Reals, values: Complexes, to_gain_db: Reals | None
+        self, stops: Reals, values: Complexes, harmonics: Sequence[int], to_gain_db: Reals | None
     ) -> dict[str, Reals]:
-        """Those of `write_pattern`, each as (stops, frequencies)."""
-        directions = from_az_el(*stops.T)[:, None]
-        columns = {"angle_deg": stops[:, :1].round(9)}
+        """Those of `write_pattern`, each as (stops, frequencies, harmonics)."""
+        directions = from_az_el(*stops.T)[:, None, None]
+        columns = {"angle_deg": stops[:, :1, None].round(9)}
         if not self._is_cut:
             columns = {"theta_deg": theta_of(directions), "phi_deg": phi_of(directions)}
         if self.frequencies_hz is not None:
-            columns["frequency_hz"] = self.frequencies_hz
+            columns["frequency_hz"] = self.frequencies_hz[:, None]
+        if len(harmonics) > 1:
+            columns["harmonic"] = np.array(harmonics)
         if np.iscomplexobj(values):
             columns |= {"re": values.real, "im": values.imag}
         columns["level_db"] = db(values)
         if to_gain_db is not None:
-            columns["gain_dbi"] = columns["level_db"] + to_gain_db
+            columns["gain_dbi"] = columns["level_db"] + to_gain_db[:, None]
         return {name: np.broadcast_to(column, values.shape) for name, column in columns.items()}

@@ -10,7 +10,7 @@ from ..model.goal import Goal
 from ..model.pattern import Pattern
 from ..model.units import Reals, db
 from . import charts, plots
-from .charts import BLUE, ORANGE, RED, Chart, line, numbers
+from .charts import BLUE, GREEN, GREY, ORANGE, RED, Chart, dots, line, numbers
 from .scan_data import Reduced
 from .scans import Scan
 
@@ -67,6 +67,23 @@ def of_beams(names: Sequence[str], beams: Sequence[Reduced], own_hz: float | Non
         for name, beam, level_db in zip(names, beams, levels_db, strict=True)
     ]
     return plots.cut_chart("Beams", traces[_some(len(traces), _MOST_BEAMS)], _FLOOR_DB)
+
+
+def of_harmonics(scan: Scan, beam: Reduced) -> list[Chart]:
+    """The peak of each harmonic, and in a cut the patterns of the beam's own and the strongest."""
+    pattern = beam.pattern
+    level_db = db(pattern.values[:, 0]) - db(pattern.field).max()
+    peaks_db = level_db.max(axis=0)
+    spectrum = [dots(pattern.origin, pattern.harmonics, peaks_db, BLUE)]
+    found = [Chart("Peak of each harmonic", spectrum, charts.axes("harmonic", "level (dB)"))]
+    if scan.size == 1 or scan.elevations_deg is not None:
+        return found
+    traces, some = [], _some(scan.size, _MOST_POINTS)
+    strongest = [0, *(1 + np.argsort(-peaks_db[1:]))]
+    for index, colour in zip(strongest, (BLUE, ORANGE, GREEN, GREY), strict=False):
+        name = f"harmonic {q:+d}" if (q := pattern.harmonics[index]) else "carrier"
+        traces.append(line(name, beam.stops_deg[some, 0], level_db[some, index], colour, width=1.5))
+    return [plots.cut_chart("Harmonics", traces, _FLOOR_DB, peaks_db.max()), *found]
 
 
 def of_band(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..model.directions import cut, phi_of, theta_of
+from ..model.errors import InputError, note
 from ..model.goal import Goal
 from ..model.metrics import evaluate_pattern
 from ..model.pattern import Pattern
@@ -13,10 +14,11 @@ from ..model.table import write_table
 from ..model.units import Reals, db
 from . import scan_plots
 from .assessment import verdict
-from .beams import Beams
+from .beams import Beams, Scanned
 from .bench import Bench
 from .charts import Chart
 from .gain import Comparison
+from .reopening import unjudged
 from .report import write_report
 from .runs import Result, RunFolder
 from .scan_data import Reduced, ScanData
@@ -30,6 +32,7 @@ _BRIEF = (
     "pointing_deg",
     "beamwidth_deg",
     "sidelobe_db",
+    "sideband_db",
 )
 
 
@@ -45,10 +48,12 @@ def conclude(
     ]
     gain.write_standard(folder, reduced[0].peak_db)
     judge = _Judge(scan, data.frequencies_hz, to_gain_db)
-    each = [judge(beam, own_hz, goal) for beam, goal in zip(reduced, beams.goals, strict=True)]
+    each = [
+        judge.by_goal(read, own_hz, beam) for read, beam in zip(reduced, beams.each, strict=True)
+    ]
     figures = each[0] | _corrections(data)
     if len(beams) > 1:
-        figures |= _of_beams(beams.names, names, each)
+        figures |= _of_beams([beam.name for beam in beams.each], names, each)
     if (band_hz := data.frequencies_hz) is not None:
         _write_band(folder, band_hz, reduced, to_gain_db)
         ends_hz = (reduced[0].at(end).frequencies_hz[0] for end in (band_hz[0], band_hz[-1]))
@@ -62,7 +67,8 @@ def conclude(
         ]
     summary = folder.finish(figures)
 
-    charts = _charts(scan, beams, reduced, data, own_hz, to_gain_db)
+    goal = beams.each[0].inherited if "goal_inherited" in figures else beams.each[0].goal
+    charts = _charts(scan, beams, goal, reduced, data, own_hz, to_gain_db)
     title = f"{'electronic scan' if scan.electronic else 'pattern'} on {bench.path.stem}"
     write_report(folder.path, title, summary, charts)
     excitation = beams.first.excitation if beams.first else None
@@ -75,6 +81,15 @@ class _Judge:
     frequencies_hz: Reals | None
     to_gain_db: Reals | None
 
+    def by_goal(self, read: Reduced, at_hz: float | None, beam: Scanned) -> dict[str, Any]:
+        """By the goal that was given, or else by the folder's own, if the scan reaches it."""
+        if beam.inherited:
+            try:
+                return unjudged(self(read, at_hz, beam.inherited))
+            except InputError as error:
+                note(f"the run's own goal is not used: {error}")
+        return self(read, at_hz, beam.goal)
+
     def __call__(self, beam: Reduced, at_hz: float | None, goal: Goal | None) -> dict[str, Any]:
         """The figures of one beam at one frequency."""
         pattern = beam.at(at_hz)
@@ -86,6 +101,9 @@ class _Judge:
         if self.scan.size == 1:
             return figures
         if (axis := self.scan.only_axis) is None:
+            harmonics = beam.pattern.harmonics
+            if len(harmonics) > 1 and (goal or harmonics[0] == 0):
+                pattern = beam.pattern  # the others are its sidebands
             return verdict(evaluate_pattern(pattern, goal), pattern.origin) | figures
         # A line of stops off the φ = 0 cut is judged as a cut along the axis that moved.
         along = Pattern(cut(beam.stops_deg[:, axis]), pattern.field)
@@ -141,14 +159,17 @@ def _write_band(
 def _charts(
     scan: Scan,
     beams: Beams,
+    goal: Goal | None,
     reduced: list[Reduced],
     data: ScanData,
     own_hz: float | None,
     to_gain_db: Reals | None,
 ) -> list[Chart]:
-    charts = scan_plots.of_beam(scan, reduced[0], own_hz, beams.goals[0])
+    charts = scan_plots.of_beam(scan, reduced[0], own_hz, goal)
+    if len(reduced[0].pattern.harmonics) > 1:
+        charts += scan_plots.of_harmonics(scan, reduced[0])
     if len(beams) > 1 and scan.size > 1 and scan.elevations_deg is None:
-        charts.insert(1, scan_plots.of_beams(beams.names, reduced, own_hz))
+        charts.insert(1, scan_plots.of_beams([beam.name for beam in beams.each], reduced, own_hz))
     if data.frequencies_hz is not None:
         charts += scan_plots.of_band(scan, reduced[0], data.frequencies_hz, to_gain_db)
     for chart in charts if scan.electronic else ():

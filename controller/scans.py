@@ -1,6 +1,7 @@
 """The plan of a scan: its stops, its frequencies, and what it will cost."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -110,14 +111,22 @@ def plan(
     """Check a scan against the bench and the goals, and lay out its stops."""
     if electronic is None:
         electronic = bench.limits_deg is None and beams.can_steer
+    if electronic and beams.has_pulses:
+        raise InputError(
+            "an electronic scan cannot steer a time-modulated beam: leave out --electronic, "
+            "and turn the array with a [positioner]"
+        )
     if electronic and not beams.can_steer:
         raise InputError("an electronic scan needs a beam to steer, and an [array] with positions")
     if revisit is not None and revisit < 1:
         raise InputError(f"the reference can be revisited every 1 or more stops, not {revisit}")
-    goals, rows = [goal for goal in beams.goals if goal], None
+    goals, rows = [beam.goal for beam in beams.each if beam.goal], None
     if elevation_deg is not None and np.any(elevation_deg):
         rows = _elevations(bench, electronic, elevation_deg, elevation_step_deg)
     columns = _angles(bench, electronic, ends_deg, step_deg, goals if rows is None else ())
+    if rows is None and (inherited := [beam.inherited for beam in beams.each if beam.inherited]):
+        with suppress(InputError):  # a goal that nobody asked to judge does not bind the scan
+            columns = _angles(bench, electronic, ends_deg, step_deg, goals + inherited)
     anchor = _nearest_stop(beams.peak() if revisit else BORESIGHT, columns, rows)
     scan = Scan(columns, rows, len(beams), electronic, revisit, anchor)
     _check_grid(scan, goals)

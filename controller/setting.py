@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.calibration import FILE_NAME, Calibration
-from ..calibration.plan import fill, named_angles
 from ..calibration.refit import Refit
+from ..calibration.switch_files import SWITCHES
 from ..calibration.wiring import elements
 from ..model import files
 from ..model.array import Array
@@ -22,14 +22,16 @@ from ..model.units import Mask
 from ..solvers.codes import CodeSearch, choose_codes, round_codes
 from ..solvers.methods import Method
 from .bench import Bench, array_of
+from .codebook_file import book_of
 from .inputs import Spec, is_spec
-from .provenance import load_calibration
-from .runs import RunFolder
+from .provenance import calibrated, load_calibration
+from .reopening import CODES, UNCALIBRATED, WEIGHTS, StoredRun
+from .runs import RunFolder, quoted
+from .shapes import check_shape
 from .sources import is_run
 
 Beam = str | Path | Excitation | Codes
 """A run folder, a codes or weights file, a spec, or the objects themselves."""
-UNCALIBRATED = "with no calibration the channels' errors stay in the pattern: give --calibration"
 
 
 class Setting:
@@ -37,14 +39,20 @@ class Setting:
 
     def __init__(self, beam: Beam, bench: Bench, calibration: str | Path | None) -> None:
         self._bench, self._source = bench, None
+        self.stored: StoredRun | None = None
+        """The run that the beam is of. Its spec's goal is not the `spec`'s, which was given."""
         wanted: Excitation | Codes | Spec
         if isinstance(beam, str | Path):
             wanted, self._source = _read(Path(beam))
+            self.stored = StoredRun.beside(self._source)
             stored = self._source.with_name(FILE_NAME)
             if calibration is None and isinstance(wanted, Codes) and stored.exists():
                 calibration = stored
         else:
             wanted = beam
+        check_static(self._source or "the beam", _with_pulses(wanted, self.stored), bench)
+        check_stored_shape(self.stored, bench)
+        _check_kind(calibration)
         self.calibration = known = load_calibration(calibration, bench) if calibration else None
         if known and isinstance(wanted, Excitation) and _leans_on(wanted, known.dead):
             wanted = self._round_the_dead(wanted, known)
@@ -62,11 +70,10 @@ class Setting:
     def _round_the_dead(self, weights: Excitation, known: Calibration) -> Excitation | Spec:
         """The spec of a design's folder, from which the beam can be synthesised again."""
         dead = elements(np.flatnonzero(known.dead) + 1)
-        if self._source and (spec := self._source.parent / "inputs" / "spec.toml").is_file():
-            with suppress(InputError):  # the files that it names may have moved
-                loaded, self._source = Spec.load(spec), spec
-                note(f"the design is synthesised again from its spec, without {dead}")
-                return loaded
+        if self._source and (spec := StoredRun(self._source.parent).spec):
+            self._source = spec.path
+            note(f"the design is synthesised again from its spec, without {dead}")
+            return spec
         note(f"the weights count on {dead}, with no signal: apply a spec to synthesise round that")
         return weights
 
@@ -88,8 +95,6 @@ class Setting:
             raise InputError(
                 f"{len(excitation)} weights do not fit the bench's {len(model)} elements"
             )
-        if np.any((excitation.duty > 0) & (excitation.duty < 1)):
-            raise InputError("a beamformer holds static weights: every duty should be 0 or 1")
         if not excitation.carrier.any():
             raise InputError("every weight is zero: there is no pattern")
         if known is None:
@@ -100,22 +105,60 @@ class Setting:
             excitation.carrier * model.response(beam)[0] / np.where(real == 0, np.inf, real)
         )
 
-    def save(self, folder: RunFolder) -> None:
-        if self._source:
-            folder.keep("spec.toml" if self.spec else "beam.csv", self._source)
+    def save(self, folder: RunFolder, with_spec: bool = True) -> None:
+        if self.spec and with_spec:
+            folder.keep("spec.toml", self.spec.path, self.spec.files)
+        elif self._source and not self.spec:
+            folder.keep("beam.csv", self._source)
         if self.calibration:
             self.calibration.save(folder.path, self._bench.array)
         files.write_codes(folder.path / "codes.csv", self.codes)
         files.write_weights(folder.path / "weights.csv", self.excitation, self._bench.array)
 
 
-def calibrated(model: Array, known: Calibration | None, goal: Goal | None) -> Array:
-    """What a calibration makes of the model, at fine steps and at the angles that a goal names."""
-    if known is None:
-        return model
-    low, high = known.angles_deg[[0, -1]].tolist()
-    named = [angle for angle in named_angles(goal) if low <= angle <= high] if goal else []
-    return known.array(model, fill([*named, low, high], 0.25))
+def check_static(source: object, beam: Excitation | Codes | Spec, bench: Bench) -> None:
+    """Refuse a time-modulated beam where the beamformer alone would be set."""
+    if isinstance(beam, Codes) or not (
+        beam.modulates if isinstance(beam, Spec) else beam.is_modulated
+    ):
+        return
+    if "switch" in bench.settings:
+        cure = "the chips' RAM holds no pulses: play it with apply"
+    else:
+        cure = f"{bench.path} has no [switch] to play pulses: use a bench with switches"
+    raise InputError(
+        f"{source}: is time-modulated, and a beamformer holds static weights, with every duty at "
+        f"0 or 1; {cure}"
+    )
+
+
+def _with_pulses(
+    wanted: Excitation | Codes | Spec, stored: StoredRun | None
+) -> Excitation | Codes | Spec:
+    """A run's codes are only a part of its beam, if its weights have pulses."""
+    return _stored_weights(stored)[0] or wanted
+
+
+def _stored_weights(stored: StoredRun | None) -> files.Weights | tuple[None, None]:
+    with suppress(InputError):  # the codes are exact, whatever has become of the weights
+        if stored and stored.weights:
+            return stored.weights
+    return None, None
+
+
+def check_stored_shape(stored: StoredRun | None, bench: Bench) -> None:
+    """Refuse a run's beam on a bench that has as many elements, in another shape."""
+    placed = _stored_weights(stored)[1]
+    if stored and placed and len(placed) == len(bench.array):
+        check_shape(stored.folder, placed, bench.array, normals=False)
+
+
+def _check_kind(calibration: str | Path | None) -> None:
+    if calibration and Path(calibration, SWITCHES).is_file():
+        raise InputError(
+            f"{calibration}: holds a calibration of switches, which corrects only time-modulated "
+            "beams: give a folder that calibrate wrote"
+        )
 
 
 def synthesise(method: Method, goal: Goal, model: Array, array: Array, table: StateTable) -> Codes:
@@ -135,14 +178,25 @@ def _leans_on(excitation: Excitation, dead: Mask) -> bool:
     return len(excitation) == len(dead) and bool(excitation.carrier[dead].any())
 
 
+def beam_file(path: Path) -> Path:
+    """In a folder, its codes or else its weights."""
+    if book := book_of(path):
+        raise InputError(
+            f"{path}: is a codebook, of many beams: choose one with: "
+            f"beamloop recall {quoted(book)} --bench BENCH --beam N, or --angle DEGREES"
+        )
+    if not path.is_dir():
+        return path
+    is_run(path)  # it refuses a newer format
+    return path / (CODES if (path / CODES).exists() else WEIGHTS)
+
+
 def _read(path: Path) -> tuple[Excitation | Codes | Spec, Path]:
     """What a path stands for, and the file that it came from."""
-    if path.name == "weights.csv" and path.with_name("codes.csv").exists():
+    if path.name == WEIGHTS and path.with_name(CODES).exists():
         path = path.parent  # they already hold a bench's corrections, and the codes are exact
-        note(f"{path / 'codes.csv'} is applied; to apply edited weights, save them elsewhere")
-    if path.is_dir():
-        is_run(path)  # it refuses a newer format
-        path /= "codes.csv" if (path / "codes.csv").exists() else "weights.csv"
+        note(f"{path / CODES} is applied; to apply edited weights, save them elsewhere")
+    path = beam_file(path)
     if is_spec(path):
         spec = Spec.load(path)
         return spec, spec.path

@@ -15,8 +15,8 @@ from ..model.formats import ReadOptions, Rows, Traces
 from ..model.pattern import Origin, Pattern
 from ..model.states import Codes, StateTable
 from ..model.units import Reals
-from ..solvers import geometry
 from ..solvers.geometry.optics import FORWARD
+from .codebook_file import FILE_NAME as CODEBOOK
 from .inputs import Spec
 from .runs import read_summary
 
@@ -41,7 +41,8 @@ def main_file(path: Path) -> Path:
     """In a run folder, its pattern or else its weights."""
     found = [path / name for name in ("pattern.csv", "weights.csv") if (path / name).is_file()]
     if is_run(path) and not found:
-        raise InputError(f"{path}: this run has no pattern.csv and no weights.csv")
+        cure = ": measure its beams first" if (path / CODEBOOK).is_file() else ""
+        raise InputError(f"{path}: this run has no pattern.csv and no weights.csv{cure}")
     return found[0] if found else path
 
 
@@ -62,9 +63,8 @@ def array_for(placed: ModelArray | None, spec: Spec | None) -> Array:
     If the spec's method places the elements, they are its elements at the file's positions.
     """
     given = spec.array if spec else None
-    if spec and placed and spec.method.name in geometry.METHODS:
-        like = given if isinstance(given, ModelArray) else ModelArray(placed.positions_wl, FORWARD)
-        return replace(like, positions_wl=placed.positions_wl)
+    if spec and placed and spec.places_elements:
+        return placed_like(given, placed, spec)
     if given is None:
         if placed is None:
             raise InputError("it has no positions: give the array with --spec")
@@ -77,6 +77,15 @@ def array_for(placed: ModelArray | None, spec: Spec | None) -> Array:
                 "use the spec that made these weights, or one with no [array]"
             )
     return given
+
+
+def placed_like(start: Array | None, placed: ModelArray, spec: Spec) -> ModelArray:
+    """The elements of the array that a method started from, where it has placed them."""
+    if not (isinstance(start, ModelArray) and spec.method.needs_array):  # a dish has its own
+        frequency_hz = getattr(spec.method, "frequency_hz", None)
+        return ModelArray(placed.positions_wl, FORWARD, frequency_hz=frequency_hz)
+    subarrays = start.subarrays if len(start) == len(placed) else None
+    return replace(start, positions_wl=placed.positions_wl, subarrays=subarrays)
 
 
 def _stored_origin(path: Path) -> Origin | None:

@@ -14,7 +14,8 @@ from .resuming import guarded
 from .runs import Result, RunFolder, check_unused
 from .session import session
 from .setting import Beam, Setting
-from .switched_steps import SwitchedBeam, apply_switched
+from .switched_setting import SwitchedBeam
+from .switched_steps import apply_switched
 
 
 @guarded

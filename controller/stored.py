@@ -45,6 +45,7 @@ class RunFacts(_Facts):
     faults: list[Any] = []
     remembered: dict[str, Any] = {}
     period_ticks: PositiveInt = 1
+    period_s: PositiveFloat = 1
     clock_hz: PositiveFloat = 1
 
 

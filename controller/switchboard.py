@@ -11,13 +11,14 @@ import numpy as np
 from ..calibration.switch_correction import Corrector
 from ..calibration.switch_probes import MeasureLines, Rig
 from ..drivers.protocols import Sampler
-from ..drivers.sdr.receiver import USABLE, SdrSettings
+from ..drivers.sdr.receiver import USABLE, SdrSettings, check_comb
 from ..drivers.switches.settings import ModulatorSettings, SwitchSettings
 from ..model import files
 from ..model.array import Array
 from ..model.errors import InputError, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.schema import blame
 from ..model.states import Codes, Reading
 from ..model.switch_table import SwitchTable
 from ..model.units import Complexes
@@ -27,6 +28,7 @@ from .inputs import Spec
 from .session import Probe, Session, Step
 
 _MOST_HARMONICS = 32
+_SCANNED_HARMONICS = 16  # a pulse's spectrum falls as 1/q: here it is 34 dB under a steady element
 _SHARE_A_CLOCK = "join their clock and start lines, and set [switch] synchronized = true"
 
 
@@ -112,6 +114,10 @@ class Switchboard:
             raise InputError(f"the loop times one controller against another: {_SHARE_A_CLOCK}")
         if self.has_beamformer and len(rig.switched) < rig.elements:
             raise InputError("with a beamformer the loop needs a switch on every element")
+        self._check_reading(goal)
+
+    def _check_reading(self, goal: Goal | None) -> None:
+        rig, receiver = self.rig, self._bench.settings["receiver"]
         if goal and abs(goal.harmonic) > rig.reach:
             raise InputError(
                 f"[goal] harmonic: this receiver does not see harmonic {goal.harmonic}: "
@@ -123,6 +129,31 @@ class Switchboard:
                 f"[receiver] bandwidth: the VNA would see the sidebands with the carrier: lower it "
                 f"to {0.1 / rig.period_s:g} Hz, or shorten the period"
             )
+
+    def harmonics(self, wanted: int, goal: Goal | None) -> tuple[int, ...]:
+        """What a scan of pulses reads, with the wanted one first. `goal` is to be judged by it."""
+        reach, receiver = self.rig.reach, self._bench.settings["receiver"]
+        with blame(self._bench.path):
+            self._check_reading(goal)
+            if isinstance(receiver, SdrSettings):
+                check_comb(1 / self.rig.period_s, reach, receiver.sample_rate_hz, receiver.samples)
+        if not reach:
+            note("this receiver reads the carrier only: the other harmonics are not measured")
+        elif reach < abs(wanted) + 2:
+            note(f"the capture reaches harmonic ±{reach} only: raise [receiver] sample_rate")
+        highest = min(reach, max(_SCANNED_HARMONICS, abs(wanted) + 2))
+        return tuple(sorted(range(-highest, highest + 1), key=lambda q: q != wanted))
+
+    def probe(self, table: SwitchTable, harmonics: tuple[int, ...], still: Probe) -> Probe:
+        """Play a table and read its harmonics; or, if it stands still, read as `still` does."""
+        if len(set(table.masks)) > 1:
+            return _probe(table, harmonics if self.rig.reach else ())
+
+        def take(bench: Bench) -> Reading:
+            bench.switch.play(table)
+            return still.take(bench)
+
+        return Probe(f"{_probe(table, ()).label} {still.label}".strip(), take)
 
     def save(
         self, folder: Path, table: SwitchTable, excitation: Excitation, codes: Codes | None

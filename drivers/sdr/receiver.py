@@ -172,7 +172,7 @@ class ToneReceiver:
 
     def read_harmonics(self, rate_hz: float, harmonics: Sequence[int]) -> list[Reading]:
         comb_hz = rate_hz * np.array(harmonics, float)
-        self._check_comb(rate_hz, max(map(abs, harmonics)))
+        check_comb(rate_hz, max(map(abs, harmonics)), self.sample_rate_hz, self._settings.samples)
         # A quarter of the rate off centre, no line meets DC or the mirror image of another.
         self._hold_tone_at(rate_hz / 4, rate_hz / 16)
         spectrum = Spectrum(self._capture(), self.sample_rate_hz)
@@ -183,21 +183,23 @@ class ToneReceiver:
         values = spectrum.amplitudes(offset_hz + comb_hz).sum(axis=0)
         return [Reading(value, spectrum.noise) for value in values.tolist()]
 
-    def _check_comb(self, rate_hz: float, highest: int) -> None:
-        if (highest + 0.5) * rate_hz > USABLE * self.sample_rate_hz:
-            raise InputError(
-                f"harmonic {highest} of {rate_hz / 1e3:g} kHz lies outside the capture: "
-                "raise [receiver] sample_rate, or switch more slowly"
-            )
-        least = int(np.ceil(8 * Spectrum.LOBE_BINS * self.sample_rate_hz / rate_hz))
-        if self._settings.samples < least:
-            raise InputError(
-                f"harmonics {rate_hz / 1e3:g} kHz apart are not resolved: "
-                f"raise [receiver] samples to {least}, or switch faster"
-            )
-
     def make_safe(self) -> None:
         """It only listens."""
 
     def close(self) -> None:
         self._radio.close()
+
+
+def check_comb(rate_hz: float, highest: int, sample_rate_hz: float, samples: int) -> None:
+    """Refuse harmonics that a capture does not hold, or does not tell apart."""
+    if (highest + 0.5) * rate_hz > USABLE * sample_rate_hz:
+        raise InputError(
+            f"harmonic {highest} of {rate_hz / 1e3:g} kHz lies outside the capture: "
+            "raise [receiver] sample_rate, or switch more slowly"
+        )
+    least = int(np.ceil(8 * Spectrum.LOBE_BINS * sample_rate_hz / rate_hz))
+    if samples < least:
+        raise InputError(
+            f"harmonics {rate_hz / 1e3:g} kHz apart are not resolved: "
+            f"raise [receiver] samples to {least}, or switch faster"
+        )
