@@ -83,14 +83,20 @@ def real_weights(checks: Checks, mirrors: list[Reals], range_db: float | None) -
     """
     ties, bands = members(checks.array), Bands.of(checks, mirrors, 4)
     beside = _beside(checks) @ ties
-    weights, signs = _solve(bands, beside, None, 0), None
+    weights, signs = _solve(bands, beside, None, 0)[1], None
     floor = 0 if range_db is None else float(amplitude(-range_db))
     if floor:
         signs = np.sign(weights) * (np.abs(weights) > floor / 2 * np.abs(weights).max())
     for _ in range(_ROUNDS):
         bands += Bands.at_peaks(checks, ties @ weights + 0j)
-        weights = _solve(bands, beside, signs, floor)
+        weights = _solve(bands, beside, signs, floor)[1]
     return ties @ weights
+
+
+def rough_real_cost(checks: Checks, mirrors: list[Reals]) -> float:
+    """How well real weights can do on a grid, with no dynamic range. It ranks outlines."""
+    beside = _beside(checks) @ members(checks.array)
+    return _solve(Bands.of(checks, mirrors, 4), beside, None, 0)[0]
 
 
 def _beside(checks: Checks) -> Reals:
@@ -100,8 +106,11 @@ def _beside(checks: Checks) -> Reals:
     return checks.array.response(goal.unclaimed(directions)).real
 
 
-def _solve(bands: Bands, beside: Reals, signs: Reals | None, floor: float) -> Reals:
-    """The unknowns: the weights, their largest size, and the stated and free bands' scales."""
+def _solve(bands: Bands, beside: Reals, signs: Reals | None, floor: float) -> tuple[float, Reals]:
+    """The cost and the weights.
+
+    The other unknowns are the weights' largest size, and the stated and free bands' scales.
+    """
     from scipy.optimize import linprog
 
     size, has_free = bands.rows.shape[1], bands.is_free.any()
@@ -119,4 +128,4 @@ def _solve(bands: Bands, beside: Reals, signs: Reals | None, floor: float) -> Re
     found = linprog(cost, *map(np.concatenate, zip(*rules, strict=True)), bounds=bounds)
     if found.x is None:
         raise InputError(f"no real weights were found ({found.message}): use complex ones")
-    return found.x[:size]
+    return float(found.fun), found.x[:size]

@@ -9,6 +9,7 @@ from pydantic import validate_call
 
 from ...model.array import Array, ModelArray
 from ...model.checks import TOLERANCE_DB, Checks
+from ...model.directions import frames
 from ...model.errors import InputError
 from ...model.excitation import Excitation
 from ...model.goal import Goal
@@ -18,16 +19,18 @@ from ...model.search import best_of, is_interrupted
 from ...model.units import Reals
 from ..classical.circular import CircularRoots, elliott_stern_roots
 from ..design import Design
+from ..footprints.descent import Descent, Problem
 from ..footprints.shaped import shaped
 from ..footprints.weak import DynamicRange
 from ..merit import score_db
 from ..refusals import CHECKED, check_shape, movable
-from .bands import NOMINAL_LEVEL_DB, NOMINAL_RIPPLE_DB, real_weights
+from .bands import NOMINAL_LEVEL_DB, NOMINAL_RIPPLE_DB, real_weights, rough_real_cost
 from .sectors import Aperture
 
 _MAX_ELEMENTS = 2500
 _MAX_RINGS = 8  # of ripple in the circular flat top
 _LOBES = 3  # that the circular pattern holds beyond its top
+_ELONGATIONS = (1, 0.75, 0.5, 0.25)  # powers of an outline's radii, of which 0 makes a circle
 _LEAST_SCALE = 0.3  # of an outline that meets the goal: a tenth of its elements will not
 _HALVINGS = 4  # of the range of scales, which leave it about a tenth of the elements wide
 
@@ -60,7 +63,7 @@ def optimal_outline(
     sectors' radii are annealed for `moves` moves, with at most `max_elements` inside. Then the
     weights inside are optimised, within `dynamic_range_db`. Ever larger distributions get
     `starts` tries each, until the goal is met. The outline then shrinks while it still is. With a
-    level to minimise, it instead grows to `max_elements`.
+    level to minimise, it instead grows to `max_elements`, and is made rounder if that helps.
 
     A "real" distribution keeps the weights real, which takes more elements for a sharper edge.
     """
@@ -122,9 +125,12 @@ def _start(
     radii_wl = aperture.anneal(roots, first_wl, moves, random)
     weighted = partial(_weighted, aperture, roots, first_wl, is_real, range_db)
     if aperture.checks.goal.objective == "sidelobes":
-        found = weighted(aperture.filled(radii_wl))
+        found = weighted(_best_rounding(aperture, roots, is_real, radii_wl))
         return found[0], found
     found = weighted(radii_wl)
+    if found[0] > TOLERANCE_DB:
+        radii_wl = _best_rounding(aperture, roots, is_real, radii_wl)
+        found = min(found, weighted(radii_wl), key=lambda pair: pair[0])
     if found[0] > TOLERANCE_DB:
         return found[0], found
     misses, meets = _LEAST_SCALE, 1.0
@@ -136,6 +142,27 @@ def _start(
         else:
             misses = scale
     return -1 / len(found[1].array), found  # ahead of any miss, and the fewest elements first
+
+
+def _best_rounding(
+    aperture: Aperture, roots: CircularRoots, is_real: bool, radii_wl: Reals
+) -> Reals:
+    """Of an outline and of rounder ones, each with all the elements allowed, the most promising.
+
+    The annealing sees only the sampled distribution. Optimised weights may want a rounder
+    outline, because the field must fall as fast along the footprint as across it.
+    """
+    goal, mean_wl = aperture.checks.goal, radii_wl.mean()
+
+    def rough_cost(outline_wl: Reals) -> float:
+        array, guess = aperture.cut(roots, outline_wl)
+        checks = Checks(array, goal)
+        if is_real:
+            return rough_real_cost(checks, aperture.mirrors)
+        return Descent(Problem.of(checks, frames(goal.beam)[:, 0]), guess).rough()[0]
+
+    rounder = (mean_wl * (radii_wl / mean_wl) ** power for power in _ELONGATIONS)
+    return min((aperture.filled(aperture.shrunk(each)) for each in rounder), key=rough_cost)
 
 
 def _weighted(

@@ -164,7 +164,7 @@ def test_20000_elements_follow_taylors_envelope_in_every_direction():
 
 
 def test_a_taylor_fit_out_to_the_horizon_beats_the_paper():
-    found = ring_radii(rings(100), Goal(sidelobes=[Region(beyond=0.02)]), taylor_db=-25, seed=4)
+    found = ring_radii(rings(100), Goal(sidelobes=[Region(beyond=0.02)]), taylor_db=-25)
     assert found.figures["taylor_rms_db"] < 3.4 and found.figures["taylor_sidelobe_db"] < -22.2
 
 
@@ -185,13 +185,21 @@ def test_a_taylor_fit_keeps_its_beamwidth_with_an_element_pattern():
 )
 def test_outlines_beat_the_papers_tables(kind, count, ripple_db, sidelobe_db, ratio, corner):
     found, axis = solve(f"outline-{kind}", starts=1), np.linspace(-1, 1, 801)
-    u, v, pattern_db = np.abs(axis[:, None]), np.abs(axis), 20 * np.log10(field(found, axis, axis))
+    u, v, pattern = np.abs(axis[:, None]), np.abs(axis), field(found, axis, axis)
     dark = ((u >= corner[0]) | (v >= corner[1])) & (np.hypot(u, v) <= 1)
-    assert np.ptp(pattern_db[(u <= 0.5) & (v <= 0.25)]) <= ripple_db
-    assert pattern_db[dark].max() - pattern_db.max() <= sidelobe_db
+    assert np.ptp(20 * np.log10(pattern[(u <= 0.5) & (v <= 0.25)])) <= ripple_db
+    assert 20 * np.log10(pattern[dark].max() / pattern.max()) <= sidelobe_db
     weights = found.excitation.weights
     assert len(weights) <= count and np.abs(weights).max() / np.abs(weights).min() <= ratio
     assert (np.abs(weights.imag).max() < 1e-12) == (kind == "real")
+
+
+def test_a_small_outline_is_rounder_than_its_footprint_suggests():
+    """Stretched 2:1, as the footprint is, 64 elements hold only -10 dB."""
+    found, axis = solve("outline-complex", max_elements=64, starts=1), np.linspace(-1, 1, 401)
+    u, v, pattern = np.abs(axis[:, None]), np.abs(axis), field(found, axis, axis)
+    dark = ((u >= 0.8) | (v >= 0.45)) & (np.hypot(u, v) <= 1)
+    assert len(found.array) <= 64 and 20 * np.log10(pattern[dark].max() / pattern.max()) < -15
 
 
 def footprint(inside):
