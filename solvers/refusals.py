@@ -1,4 +1,4 @@
-"""What methods refuse before they start: options, arrays and goals that they cannot take."""
+"""What methods refuse before they start, and the keys of a goal that they say they pass over."""
 
 import numpy as np
 from pydantic import ConfigDict
@@ -6,7 +6,7 @@ from pydantic import ConfigDict
 from ..model.array import Array, ModelArray
 from ..model.checks import Checks
 from ..model.directions import describe
-from ..model.errors import InputError
+from ..model.errors import InputError, note
 from ..model.goal import Goal
 
 MAX_DENSE = 5000
@@ -44,6 +44,24 @@ def check_coverage(goal: Goal) -> None:
             raise InputError(f"a coverage cannot go with {key}: remove one of them")
 
 
+def note_idle_beam(goal: Goal) -> None:
+    """Say so where a beam was given to aim a coverage, which it does not move."""
+    area = goal.coverage
+    if area is None or goal.beam[2] == 1 or area.contains(goal.beam, goal.beam):
+        return
+    if all(each.beyond is None for each in (area, *goal.sidelobes)):
+        note(
+            f"the beam at {describe(goal.beam_deg)} does not move the coverage: "
+            "remove beam, and give the coverage where it should lie"
+        )
+
+
+def note_directivity_unsought(goal: Goal) -> None:
+    """For a method with another aim. Unless it is asked for, directivity is only the default."""
+    if goal.optimize == "directivity":
+        note('this method passes over optimize = "directivity": "convex" and "shaped" seek it')
+
+
 def check_shape(checks: Checks) -> None:
     """Refuse a goal that contradicts itself, or that no weights can give."""
     goal, area = checks.goal, checks.goal.coverage
@@ -51,6 +69,7 @@ def check_shape(checks: Checks) -> None:
     if area is None:
         return
     check_coverage(goal)
+    note_idle_beam(goal)
     for bearing, null in zip(goal.nulls_deg, goal.nulls, strict=True):
         if area.contains(null, goal.beam):
             raise InputError(f"the null at {describe(bearing)} is inside the coverage: move it")

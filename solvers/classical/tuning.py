@@ -15,7 +15,7 @@ from ...model.goal import Goal
 from ...model.lobes import Lobes
 from ...model.schema import Number
 from ...model.units import Complexes, Reals
-from ..refusals import check_coverage, check_static
+from ..refusals import check_coverage, check_static, note_directivity_unsought, note_idle_beam
 
 USUAL_SIDELOBE_DB = -30.0
 USUAL_RIPPLE_DB = 1.0
@@ -50,6 +50,8 @@ def check_kind(goal: Goal, *, coverage: bool = False, difference: bool = False) 
     if goal.difference and not difference:
         raise InputError('this method cannot form a difference pattern: use the method "bayliss"')
     check_static(goal)
+    note_idle_beam(goal)
+    note_directivity_unsought(goal)
 
 
 def stated_levels_db(goal: Goal) -> list[float]:

@@ -23,7 +23,7 @@ from ..footprints.descent import Descent, Problem
 from ..footprints.shaped import shaped
 from ..footprints.weak import DynamicRange
 from ..merit import score_db
-from ..refusals import CHECKED, check_shape, movable
+from ..refusals import CHECKED, check_shape, movable, note_directivity_unsought
 from .bands import NOMINAL_LEVEL_DB, NOMINAL_RIPPLE_DB, real_weights, rough_real_cost
 from .sectors import Aperture
 
@@ -80,6 +80,8 @@ def optimal_outline(
             "real weights need a lattice and a goal that are each the same when turned by 180°: "
             'use distribution = "complex"'
         )
+    if is_real:
+        note_directivity_unsought(goal)
     found: list[tuple[float, Design]] = []
     for roots, radii_wl in _flat_tops(aperture, goal, is_real):
         start = partial(_start, aperture, roots, radii_wl, moves, is_real, dynamic_range_db)

@@ -15,7 +15,7 @@ from ...model.search import best_of
 from ...model.units import Reals, db
 from ..classical.circular import CircularRoots, taylor_roots
 from ..design import Design
-from ..refusals import check_lengths, check_problem, movable
+from ..refusals import check_lengths, check_problem, movable, note_directivity_unsought
 from .ring_minimax import Minimax
 from .ring_model import Rings
 from .taylor_fit import HALF_POWER_DB, Envelope, TaylorFit, tapered_radii
@@ -63,6 +63,7 @@ def ring_radii(
     """
     array = movable(array)
     check_problem(array, goal, _MAX_ELEMENTS)
+    note_directivity_unsought(goal)
     check_lengths(min_spacing=min_spacing_wl, max_radius=max_radius_wl)
     rings = Rings(array, min_spacing_wl, max_radius_wl, groups)
     _check_spacing(rings, rings.least_radius_wl)

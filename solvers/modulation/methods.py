@@ -13,6 +13,7 @@ from ...model.schema import Count
 from ...model.units import Complexes
 from ..cone import convex
 from ..design import Design
+from ..refusals import note_directivity_unsought
 from .controls import Alignment, gap_bounds
 from .feed import Distribution, spell_out, steering
 from .synthesis import MIN_PULSE, Efficiency, Options, Phases, Pulse, Strategy, Synthesis
@@ -82,6 +83,7 @@ def pulse_shifting(
         static = goal.model_copy(update={"optimize": optimize, "sideband_level_db": None})
         carrier = convex(array, static).normalized().weights
     else:
+        note_directivity_unsought(goal)
         carrier = spell_out("duties", options.feed, array) * steering(array, goal)
     if np.abs(carrier).max() > 1 + 1e-9:
         raise InputError("a duty is a share of the period: it should be between 0 and 1")
