@@ -83,7 +83,7 @@ def of_harmonics(scan: Scan, beam: Reduced) -> list[Chart]:
     for index, colour in zip(strongest, (BLUE, ORANGE, GREEN, GREY), strict=False):
         name = f"harmonic {q:+d}" if (q := pattern.harmonics[index]) else "carrier"
         traces.append(line(name, beam.stops_deg[some, 0], level_db[some, index], colour, width=1.5))
-    return [plots.cut_chart("Harmonics", traces, _FLOOR_DB, peaks_db.max()), *found]
+    return [*found, plots.cut_chart("Harmonics", traces, _FLOOR_DB, peaks_db.max())]
 
 
 def of_band(
