@@ -2,19 +2,27 @@
 
 from copy import copy
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
 from ..model.checks import Checks, Margin, least_margin_db
 from ..model.directions import Directions
+from ..model.engine import Operator
 from ..model.lobes import field_of_view
+from ..model.operating import OperatingPoint
 from ..model.pattern import Pattern
 from ..model.survey import survey
 from ..model.units import Complexes, Integers, Mask, Reals, amplitude, db
 
 PENALTY = 10.0
 """The dB of objective that one dB over a stated limit costs."""
+
+_HELD = 2**22  # directions × elements of a matrix that is kept whole: 64 MB
+_MANY = 32  # nulls and regions at all steps, from which a call for each costs more than its rows
+_SMALL = (
+    2**16
+)  # directions × elements, up to which a matrix is quicker than the call of a transform
 
 
 class Merit:
@@ -43,7 +51,7 @@ class Merit:
                 directions = directions[_crests(np.abs(check.point.response(directions) @ near))]
             self.blocks.append((check.point, directions))
         place = {point: index for index, point in enumerate(checks.points)}
-        self._beam_of = [place[check.point] for check in checks.all]
+        self._beam_of = np.array([place[check.point] for check in checks.all], int)
         self._limits = amplitude([np.nan if c.level_db is None else c.level_db for c in checks.all])
         self._describe_rows()
 
@@ -67,11 +75,23 @@ class Merit:
         self.is_null = np.repeat([check.is_null for check in self.checks.all], sizes).astype(bool)
         self.is_free = np.isnan(self.limit)
 
+    @property
+    def rows_at_one_step(self) -> int:
+        """The most null and sidelobe rows that one frequency and scan angle has."""
+        return int(np.bincount(self.point, minlength=1).max())
+
+    @property
+    def _holds_matrix(self) -> bool:
+        return len(self.directions) * len(self.checks.array) <= _HELD
+
     def among(self, rows: Integers) -> "Merit":
         """With only these null and sidelobe rows, which ascend. The goal must be aimed."""
         part, starts = copy(self), self._ends - self.beams
-        for cached in ("matrix", "reach"):
-            vars(part).pop(cached, None)
+        kept = np.append(np.arange(self.beams), self.beams + rows)
+        vars(part).pop("matrix", None)
+        part.reach = self.reach[kept]
+        if self._holds_matrix:
+            part.matrix = self.matrix[kept]
         picks = np.split(rows, np.searchsorted(rows, starts[1:-1]))
         part.blocks = self.blocks[: self.beams] + [
             (point, directions[pick - start])
@@ -84,9 +104,15 @@ class Merit:
         return part
 
     def fields(self, weights: Complexes) -> Complexes:
-        """`matrix` times the weights, by the engine, for a matrix that is too large to hold."""
+        """`matrix` times the weights; by the engine, if the matrix is too large to hold."""
+        if self._holds_matrix:
+            return self.matrix @ weights
         blocks = ((point, rows) for point, rows in self.blocks if len(rows))
         return np.concatenate([p.array.field(weights * p.steering, rows) for p, rows in blocks])
+
+    def operator(self) -> Operator:
+        """`fields` and its adjoint, made ready for many weights."""
+        return _Stacked(self.blocks, len(self.checks.array))
 
     def highest(self, fields: Complexes, most: int) -> Integers:
         """The nulls' rows, and the `most` that come nearest to setting a sidelobe level."""
@@ -117,6 +143,8 @@ class Merit:
     @cached_property
     def reach(self) -> Reals:
         """What the goal's weight error can add to each row's height, for each unit of ‖w‖."""
+        if not self.checks.error:
+            return np.zeros(len(self.directions))
         norms = [point.array.response_norm(rows) for point, rows in self.blocks if len(rows)]
         signs = np.repeat([-1, 1, 0], np.diff([0, self.beams, self._ends[-1], self._count()]))
         return self.checks.error * np.concatenate(norms) * signs
@@ -143,12 +171,12 @@ class Merit:
         """`parts`, from the weights' norms and, if directivity is sought, their radiated power."""
         goal, heights = self.checks.goal, np.abs(fields)
         if self.checks.error:
-            heights += self.reach[:, None] * norm
+            # In the heights' own order and precision, which is several times as quick.
+            heights += np.multiply(self.reach[:, None], norm, out=np.empty_like(heights))
         beams = references = np.maximum(heights[: self.beams], 1e-30)
         if not goal.is_aimed:
             references = np.broadcast_to(heights[self._lit].max(axis=0) + 1e-30, beams.shape)
-        tops = [heights[start:end].max(axis=0, initial=0) for start, end in pairwise(self._ends)]
-        levels = (np.reshape(tops, (-1, len(norm))) + doubt) / references[self._beam_of]
+        levels = (self._tops(heights) + doubt) / references[self._beam_of]
         free = np.isnan(self._limits)
         excess = (levels[~free] / self._limits[~free, None]).max(axis=0, initial=1)
         if goal.max_loss_db is not None:
@@ -171,6 +199,16 @@ class Merit:
             assert power is not None
             objective = np.sqrt(power) / least
         return np.where(norm > 0, db(objective), np.inf), db(excess)
+
+    def _tops(self, heights: Reals) -> Reals:
+        """Of each null and region, the highest of its rows, or 0 if it has none."""
+        if len(self._limits) < _MANY:
+            tops = [heights[a:b].max(axis=0, initial=0) for a, b in pairwise(self._ends)]
+            return np.reshape(tops, (-1, heights.shape[1]))
+        has_rows = np.diff(self._ends) > 0
+        tops = np.zeros((len(has_rows), heights.shape[1]))
+        tops[has_rows] = np.maximum.reduceat(heights[: self._ends[-1]], self._ends[:-1][has_rows])
+        return tops
 
     def _coverage(self, heights: Reals, doubt: Reals | float) -> tuple[Reals, Reals | float]:
         """The contour's top as the weakest point gives it, and the ripple's ratio to its limit."""
@@ -218,6 +256,40 @@ class Merit:
         elif goal.objective == "directivity":
             power = self.power_matrix
             total += power * abs(fields[peak]) ** 2 / abs(np.vdot(ideal, power @ ideal))
+        return total
+
+
+class _Stacked:
+    """The blocks' operators end to end.
+
+    A band or a scan range has hundreds of small blocks, and a call for each would cost more than
+    its sums. So those share one matrix.
+    """
+
+    def __init__(self, blocks: list[tuple[OperatingPoint, Directions]], elements: int) -> None:
+        sizes = np.array([len(directions) for _, directions in blocks])
+        ends = np.cumsum(sizes)
+        is_small = sizes * elements <= _SMALL
+        self._in_matrix = np.repeat(is_small, sizes)
+        self._matrix = np.vstack(
+            [point.response(rows) for point, rows in compress(blocks, is_small) if len(rows)]
+        )
+        self._large = [
+            (slice(end - len(rows), end), point.steering, point.array.operator(rows))
+            for (point, rows), end in compress(zip(blocks, ends, strict=True), ~is_small)
+        ]
+
+    def forward(self, weights: Complexes) -> Complexes:
+        field = np.empty(len(self._in_matrix), complex)
+        field[self._in_matrix] = self._matrix @ weights
+        for rows, steering, operator in self._large:
+            field[rows] = operator.forward(weights * steering)
+        return field
+
+    def adjoint(self, field: Complexes) -> Complexes:
+        total = (field[self._in_matrix].conj() @ self._matrix).conj()
+        for rows, steering, operator in self._large:
+            total += operator.adjoint(field[rows]) * steering.conj()
         return total
 
 

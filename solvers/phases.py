@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..model.array import Array
-from ..model.checks import Checks, OperatingPoint, least_margin_db
+from ..model.checks import Checks, least_margin_db
 from ..model.engine import Operator
 from ..model.errors import InputError
 from ..model.excitation import Excitation
@@ -24,6 +24,7 @@ _STAGES = ((8, 10), (16, 50), (32, 200), (128, 1e3), (512, 5e3), (512, 2e4))  # 
 
 _ROWS = 60_000  # beyond this many directions, and 40 an element, a descent works on some of them
 _WINDOW = 8000  # how many, at the least
+_SWEPT_WINDOW = 2000  # or this many over a band or a scan, whose steps show the same lobes again
 _LOOKS = 8  # at every direction, each followed by a descent with the highest of them added
 
 
@@ -49,8 +50,8 @@ def phase_only(array: Array, goal: Goal, *, starts: int | None = None, seed: int
         nonlocal phases
         checks = Checks(array, asked)
         merit = _merit(checks)
-        if len(merit.limit) > max(_ROWS, 40 * len(array)):
-            problem, best = _on_windows(merit, phases, starts, random)
+        if count := _window_size(merit):
+            problem, best = _on_windows(merit, count, phases, starts, random)
         else:
             problem = PhaseProblem(checks, merit)
             best = problem.search(starts, random) if phases is None else problem.resume(phases)
@@ -71,11 +72,21 @@ def _merit(checks: Checks) -> Merit:
     return Merit(checks, 16 if checks.array.is_cut else 6)
 
 
+def _window_size(merit: Merit) -> int | None:
+    """How many directions a descent starts on, or None for all of them."""
+    rows, least = len(merit.limit), 20 * len(merit.checks.array)
+    at_one_step = merit.rows_at_one_step
+    if at_one_step > max(_ROWS, 2 * least):
+        return max(_WINDOW, least)
+    count = max(_SWEPT_WINDOW, least, min(at_one_step, _WINDOW))
+    return count if rows > 2 * max(count, at_one_step) else None
+
+
 def _on_windows(
-    merit: Merit, phases: Reals | None, starts: int | None, random: np.random.Generator
+    merit: Merit, count: int, phases: Reals | None, starts: int | None, random: np.random.Generator
 ) -> tuple["PhaseProblem", "_Descent"]:
     """Descend on a sample of the directions, add the peaks that it missed, and descend again."""
-    checks, count = merit.checks, max(_WINDOW, 20 * len(merit.checks.array))
+    checks = merit.checks
     rows = random.choice(len(merit.limit), count, replace=False)
     fields, found = merit.fields(checks.nominal.beam_response.conj()), []
     for _ in range(_LOOKS):
@@ -105,7 +116,6 @@ class PhaseProblem:
         self._checks, self._members = checks, members(checks.array)
         self._merit = merit = merit or _merit(checks)
         self._norm = float(np.sqrt(checks.array.live.sum()))
-        self._splits = np.cumsum([len(where) for _, where in merit.blocks])[:-1]
         self.cophasal: Reals = -np.angle(checks.nominal.beam_response @ self._members)
         loss_db = checks.goal.max_loss_db
         loss = np.inf if loss_db is None else amplitude(loss_db)
@@ -113,12 +123,12 @@ class PhaseProblem:
         """On the loss, then on each row that has a stated level, as amplitudes."""
 
     @cached_property
-    def _operators(self) -> list[tuple[OperatingPoint, Operator]]:
-        return [(point, point.array.operator(where)) for point, where in self._merit.blocks]
+    def _operator(self) -> Operator:
+        return self._merit.operator()
 
     def __getstate__(self) -> dict[str, Any]:
         """The engine's plans cannot leave their process."""
-        return {name: value for name, value in vars(self).items() if name != "_operators"}
+        return {name: value for name, value in vars(self).items() if name != "_operator"}
 
     def weights(self, phases: Reals) -> Complexes:
         return self._members @ np.exp(1j * phases)
@@ -162,7 +172,7 @@ class PhaseProblem:
     ) -> tuple[float, Reals, Reals]:
         """The value in nepers, its gradient, and the next multipliers."""
         merit, weights = self._merit, self.weights(phases)
-        field = np.concatenate([op.forward(weights * p.steering) for p, op in self._operators])
+        field = self._operator.forward(weights)
         size = np.maximum(np.abs(field), 1e-30)
         height = np.maximum(size + self._norm * merit.reach, 1e-3 * size)
         beams = height[: merit.beams]
@@ -183,9 +193,8 @@ class PhaseProblem:
         beam_pull[0] -= forces[0] * limited[0]
         beam_pull -= np.bincount(merit.point, pull, merit.beams)
 
-        pulls = np.split(np.concatenate([beam_pull, pull]) * field / (size * height), self._splits)
-        for (point, operator), part in zip(self._operators, pulls, strict=True):
-            push = push + operator.adjoint(part) * point.steering.conj()
+        pulls = np.concatenate([beam_pull, pull]) * field / (size * height)
+        push = push + self._operator.adjoint(pulls)
         return float(value), np.imag(push * weights.conj()) @ self._members, forces
 
 

@@ -25,6 +25,7 @@ _MAX_ELEMENTS = 2000
 _MAX_SIZE = 2e9  # elements × directions, at which the looks alone take minutes
 _LOOKED = 5e7  # directions that one search may look at in all: about half a minute
 _HELD = 2**21  # fields in memory, switches × directions; beyond it, only the highest directions
+_SWEPT_ROWS = 4000  # directions that are held at the least, of all the steps of a band or a scan
 # The price of a dB over a limit rises slowly while a limit is broken, and falls fast when none is.
 # So a search crosses the states that break a null, which would otherwise wall it in.
 _DEARER, _CHEAPER = 1.05, 0.5
@@ -98,7 +99,9 @@ class _Switches:
         """The G for which a state s radiates the power sᵀGs, if directivity is sought."""
         if checks.goal.objective != "sidelobes":
             self._gram = np.real(self._drives.conj().T @ checks.array.power_matrix() @ self._drives)
-        self._most_rows = max(_HELD // len(self), 1500)
+        # The steps of a band or a scan show the same lobes again, so one step's rows are enough.
+        enough = max(self._merit.rows_at_one_step + int(self._merit.is_null.sum()), _SWEPT_ROWS)
+        self._most_rows = min(max(_HELD // len(self), 1500), enough)
         self._is_whole = len(self._merit.limit) <= self._most_rows
         self._steps = 200 + 3 * len(self)
 
