@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,15 +103,18 @@ class Simplex:
         half = program.upper[NORM] / (len(start) - 3) ** 0.5
         box = [(-half, half)] * (len(start) - 3)
         ends = np.where(program.used, [program.lower, program.upper], start[LEVEL:])
-        result = linprog(
+        solve = partial(
+            linprog,
             program.objective.cost,
             A_ub=scale * rows.reshape(-1, len(start)),
             b_ub=scale * np.repeat(program.offsets, sides),
             A_eq=np.pad(program.equalities, ((0, 0), (0, 3))),
             b_eq=program.targets,
             bounds=[*box, *ends.T],
-            method="highs-ipm",
         )
+        result = solve(method="highs-ipm")
+        if result.x is None:  # it can break down on the nearly equal rows of a band or a scan
+            result = solve(method="highs-ds")
         if result.x is None:
             raise InputError(f'the linear programme failed ({result.message}): use "convex"')
         result.x[NORM] = np.linalg.norm(result.x[:LEVEL])

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from papers.convex import CASES
 from peers import line_grid, numpy_sum, plain_cvxpy, plane_grid, tseng_cheng
 from scipy.linalg import eigh
+from scipy.optimize import linprog
 
 from beamloop.controller.inputs import Spec
 from beamloop.model import (
@@ -126,6 +127,17 @@ def test_where_the_fast_path_stalls_the_optimum_is_still_reached(monkeypatch):
     exact = -db(np.cosh(15 * np.arccosh(1 / np.cos(np.pi * 0.1))))
     found = solved(layouts.line(16), Goal(sidelobes=[Region(beyond=0.2)])).sidelobe_db
     assert found == pytest.approx(exact, abs=0.02)
+
+
+def test_the_linear_programme_goes_on_by_simplex_where_the_interior_method_fails(monkeypatch):
+    def failing(*arguments, method, **options):
+        limits = {"maxiter": 0, "presolve": False} if method == "highs-ipm" else {}
+        return linprog(*arguments, method=method, options=limits, **options)
+
+    monkeypatch.setattr("scipy.optimize.linprog", failing)
+    exact = -db(np.cosh(15 * np.arccosh(1 / np.cos(np.pi * 0.1))))
+    found = solved(layouts.line(16), Goal(sidelobes=[Region(beyond=0.2)]), linear_program)
+    assert found.sidelobe_db == pytest.approx(exact, abs=0.02)
 
 
 GRID, BEYOND = layouts.grid((6, 6), 0.6), [Region(beyond=0.35)]
