@@ -110,9 +110,18 @@ def _stretches(
         yield np.linspace(low, high, int(np.ceil((high - low) / step - 1e-6)) + 1)
 
 
-def _surfaces(
-    array: ModelArray, area: Area, contains: Callable[[Directions], Mask], size: Reals
-) -> Iterator[Sheet]:
+def check_aperture(array: ModelArray, area: Area) -> None:
+    """Refuse what `cover` would refuse for its size, without laying out any samples."""
+    if array.is_cut or area.angle_deg:
+        lobes = 2 * np.pi * float(np.linalg.norm(array.extent_wl))  # round the whole cut
+        _check_size(lobes * _CURVE_DENSITY)
+    else:
+        _surface_grid(array, area)
+
+
+def _surface_grid(array: ModelArray, area: Area) -> tuple[list[Chart], list[Reals], float]:
+    """The charts of an area's surface, the axes of a grid on them, and its samples a lobe."""
+    size = np.maximum(array.extent_wl, 2.0)
     widest = np.radians(area.theta_deg[1] if area.theta_deg else 180)
     widest = min(widest, np.pi / 2) if area.in_uv else widest
     if array.is_flat:  # the pattern is band-limited in (u, v)
@@ -123,6 +132,15 @@ def _surfaces(
     lobes = 4 * reach**2 * size.prod()
     density = float(np.clip((100_000 / max(lobes, 1)) ** 0.5, 3, 8))
     _check_size(lobes * density**2, array.terms)
+    axes = [np.linspace(-reach, reach, 2 * int(reach * side * density) + 3) for side in size]
+    return charts, axes, density
+
+
+def _surfaces(
+    array: ModelArray, area: Area, contains: Callable[[Directions], Mask], size: Reals
+) -> Iterator[Sheet]:
+    charts, axes, density = _surface_grid(array, area)
+    reach = axes[0][-1]
 
     def sheet(chart: Chart, axes: list[Reals], valid: Mask) -> Sheet:
         found = Sheet(chart, axes, valid.copy(), density)
@@ -130,12 +148,11 @@ def _surfaces(
             found.inside[rows][valid[rows]] = contains(chart(found.points(valid, rows)))
         return found
 
-    axes = [np.linspace(-reach, reach, 2 * int(reach * side * density) + 3) for side in size]
     for chart in charts:
         yield sheet(chart, axes, np.abs(axes[1]) <= np.sqrt(reach**2 - axes[0][:, None] ** 2))
     if array.is_flat and not isinstance(array.element, Isotropic):
         # (u, v) squeezes a belt round the horizon to nothing, but elements change across it.
-        step = 1 / (density * size.max())
+        step = 1 / (density * size[:2].max())
         theta = np.pi / 2 + np.linspace(-1, 1, 17) * np.arccos(1 - 2 * step)
         phi = np.arange(-np.pi, np.pi + step, step)
         yield sheet(_angles, [theta, phi], np.ones((len(theta), len(phi)), bool))

@@ -8,12 +8,14 @@ from typing import Any
 
 from pydantic import Field, create_model
 
-from ..model.array import Array
+from ..model.array import Array, ModelArray
 from ..model.errors import InputError
 from ..model.excitation import Excitation
 from ..model.goal import Goal
 from ..model.lengths import Length
+from ..model.lobes import field_of_view
 from ..model.schema import Section, Seed, unknown
+from ..model.sheets import check_aperture
 from ..model.units import SPEED_OF_LIGHT, parse_quantity
 from . import classical, footprints, geometry, modulation
 from .cone import convex, linear_program
@@ -58,6 +60,8 @@ class Method(Section):
 
     def design(self, array: Array | None, goal: Goal) -> Design:
         function = METHODS[self.name]
+        if isinstance(array, ModelArray):  # a result that cannot be judged is not worth a search
+            check_aperture(array, field_of_view(array))
         frequency_hz = getattr(self, "frequency_hz", None if array is None else array.frequency_hz)
         home = "method" if hasattr(self, "frequency_hz") else "array"
         given = {key: _in_wavelengths(key, value, frequency_hz, home) for key, value in self}

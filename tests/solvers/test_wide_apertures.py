@@ -20,6 +20,7 @@ from beamloop.model import (
     survey,
 )
 from beamloop.solvers import on_off, phase_only, phases, thinning
+from beamloop.solvers.methods import parse_method
 
 
 def scattered(count, size_wl):
@@ -85,3 +86,9 @@ def test_what_would_take_hours_is_refused():
         on_off(layouts.grid((40, 40), 6), Goal(sidelobes=[Region(beyond=0.01)]))
     with pytest.raises(InputError, match="summed element by element"):
         evaluate(layouts.sphere(30_000, 25), Excitation(np.ones(30_000)))
+
+
+@pytest.mark.parametrize("array", [layouts.grid((2, 2), 1100), layouts.line(2, 5e5)])
+def test_an_aperture_that_cannot_be_judged_is_refused_before_the_search(array):
+    with pytest.raises(InputError, match="size limit"):
+        parse_method({"name": "phase-only"}).design(array, Goal())
