@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.array import Array, MeasuredArray
+from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.checks import Checks
 from ..model.directions import angle_of, cut
 from ..model.errors import collect_notes
 from ..model.goal import Goal
+from ..model.limits import less
 from ..model.pattern import Pattern
 from ..model.states import Codes, StateTable
 from ..model.survey import survey
@@ -18,8 +19,9 @@ from ..model.units import Complexes, Reals, amplitude, db
 from ..solvers.codes import CodeSearch
 from .calibration import Calibration
 from .correction import Trial, correct
+from .known_array import KnownArray
 from .plan import Plan
-from .refit import Refit, less
+from .refit import Refit
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,10 @@ class Knowledge:
     calibration: Calibration
     refit: Refit
     array: Array
+    """What is synthesised on. It reaches beyond the scan where the goal or the array does."""
     table: StateTable
+    scanned: MeasuredArray | None = None
+    """The patterns that the scan holds; None with no positioner."""
     leakage: Pattern | None = None
     noise: float = 0.0
     """The error of one reading, relative to the beam."""
@@ -43,7 +48,16 @@ class Knowledge:
         ends = calibration.angles_deg.min() - reach, calibration.angles_deg.max() + reach
         fine = np.unique(np.clip(plan.angles(plan.step_deg / 8), *ends))
         leakage = Pattern(cut(fine), calibration.leakage_at(fine), "predicted")
-        return cls(goal, calibration, refit, calibration.array(refit.model, fine), table, leakage)
+        scanned = array = calibration.array(refit.model, fine)
+        assert isinstance(scanned, MeasuredArray)
+        known = KnownArray.of(refit.model, calibration)
+        if isinstance(refit.model, ModelArray) and not known.is_measured_for(goal):
+            array = known.array(goal)
+        return cls(goal, calibration, refit, array, table, scanned, leakage)
+
+    def aiming(self, goal: Goal) -> "Knowledge":
+        """The same, for a goal with lower limits."""
+        return replace(self, goal=goal, refit=self.refit.aiming(goal))
 
     def after(self, trials: Sequence[Trial], near: Codes, step_deg: float) -> "Knowledge":
         """With the calibration corrected by all of the trials, for states near one."""
@@ -60,9 +74,8 @@ class Knowledge:
     def choose(self, near: Codes | None, seed: int) -> Codes:
         """Synthesise on what is known, and find the codes that serve best."""
         seen, weights = self.array, None if near is None else self.table.weights(near)
-        if weights is not None and self.leakage is not None:
+        if weights is not None and self.leakage is not None and isinstance(seen, MeasuredArray):
             # At a given beam level the leakage is linear in the weights: it joins the patterns.
-            assert isinstance(seen, MeasuredArray)
             beam = seen.response(self.goal.beam)[0]
             if not self.goal.is_aimed:
                 beam = seen.sampled[np.abs(seen.sampled @ weights).argmax()]
@@ -91,7 +104,8 @@ class Knowledge:
 
     def peaks_deg(self, codes: Codes) -> Reals:
         """Where the sidelobes are predicted, the highest first; before them, a shape's extremes."""
-        checks, weights = Checks(self.array, self.goal), self.table.weights(codes)
+        assert self.scanned
+        checks, weights = Checks(self.scanned, self.goal), self.table.weights(codes)
         peaks = [checks.peaks(check, weights) for check in checks.regions]
         angles = np.concatenate([np.empty(0), *(angle_of(found.directions) for found in peaks)])
         heights = np.concatenate([np.empty(0), *(found.heights for found in peaks)])
@@ -101,11 +115,11 @@ class Knowledge:
         """The peak that levels refer to, and the crests and troughs about a coverage's contour."""
         if self.goal.is_aimed:
             return np.empty(0)
-        assert isinstance(self.array, MeasuredArray)
-        directions, heights = self.array.directions, np.abs(self.array.sampled @ weights)
+        assert self.scanned
+        directions, heights = self.scanned.directions, np.abs(self.scanned.sampled @ weights)
         found = np.arange(len(heights)) == heights.argmax()
         if area := self.goal.coverage:
-            levels, is_top = heights / area.wanted(directions), self.array.samples.local_maxima
+            levels, is_top = heights / area.wanted(directions), self.scanned.samples.local_maxima
             turns = is_top(levels) | is_top(1 / (levels + 1e-300))
             found |= turns & area.contains(directions, self.goal.beam)
         return angle_of(directions[found])

@@ -10,6 +10,8 @@ from ..model.directions import cut, in_cut
 from ..model.errors import InputError, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.limits import stated, with_room
+from ..model.metrics import Metrics
 from ..model.pattern import Pattern
 from ..model.states import Codes, StateTable
 from ..model.units import Reals
@@ -21,11 +23,14 @@ from .correction import Trial
 from .drift import Drift
 from .electronic import TURNS, Steering, blend
 from .knowledge import Knowledge
+from .known_array import KnownArray
 from .plan import NEIGHBOURS, LoopSettings, Plan, check_reach, fill, named_angles, neighbours
+from .prediction import predict_codes
 from .quick import calibrate_channels
 from .quick_plans import power_turns
 from .reception import Reception
 from .refit import Refit, Solver
+from .room import Room, leave_room
 from .sweeps import Measure, Sweeps
 from .wiring import note_faults
 
@@ -53,6 +58,8 @@ class LoopState:
     """Of a stored calibration."""
     faults: dict[str, list[int]] = field(default_factory=dict)
     stopped: str = ""
+    noise: float = 0.0
+    """The standard error of one reading of `final`."""
 
 
 class Loop:
@@ -117,24 +124,46 @@ class Loop:
         if state.faults["dead"] and self._refit.follows_design and self._goal.sidelobes:
             self._refit = self._refit.anew()
             known = replace(known, refit=self._refit)
-        # The first choice fixes the beam's level and phase, which the leakage is relative to.
-        best = self._keep(known, self._choose(known, near=self._choose(known, near=None)))
+        known, best = self._with_room(known)
+        self._keep(known, best)
         if self._corrects:
             state.stopped, known, best = self._correct(sweeps, known, best)
         else:
             self._calibrator.refine(sweeps, best)
+            aim, self._refit = known.goal, known.refit
             known = self._fit()
-            known = replace(known, table=known.calibration.table)
+            known = replace(known, goal=aim, table=known.calibration.table)
             best = self._keep(known, self._choose(known, near=best))
             state.stopped = _NO_PHASE if plan.can_scan else _NO_POSITIONER
         if plan.can_scan:
             angles = plan.check_angles(_FINAL, known.peaks_deg(best))
             if len(angles) > self.budget - sweeps.count:
                 angles = plan.check_angles(_FINAL)
-            state.final = self._as_heard(_scan(sweeps, "final pattern", angles, [best])[0].pattern)
+            final = _scan(sweeps, "final pattern", angles, [best])[0]
+            state.final = self._as_heard(final.pattern)
+            state.noise = float(np.median(final.noise))
         elif not self._reception.has_phase:
             state.electronic = self._steer(sweeps, known.calibration, best)
         return state
+
+    def _with_room(self, known: Knowledge) -> tuple[Knowledge, Codes]:
+        """The first codes, aimed low enough that a prediction can judge what no scan will."""
+        goal, table = self._goal, known.calibration.table
+        array = KnownArray.of(self._model, known.calibration)
+        measured = [limit.name for limit in stated(goal) if array.has_seen(limit, goal)]
+
+        def first_codes(aimed: Knowledge) -> Codes:
+            # The first choice fixes the beam's level and phase, which the leakage is relative to.
+            return self._choose(aimed, near=self._choose(aimed, near=None))
+
+        def attempt(room_db: Room) -> tuple[tuple[Knowledge, Codes], Metrics]:
+            aimed = known.aiming(with_room(goal, room_db)) if room_db else known
+            codes = first_codes(aimed)
+            return (aimed, codes), predict_codes(array, codes, table, goal)
+
+        if len(measured) == len(stated(goal)):
+            return known, first_codes(known)
+        return leave_room(attempt, measured)
 
     def _calibrate(self, sweeps: Sweeps) -> None:
         """Take all the readings, or test the stored calibration and renew it if it is stale."""

@@ -11,6 +11,7 @@ from ..model.directions import BORESIGHT, Directions
 from ..model.errors import note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.limits import less
 from ..model.lobes import field_of_view
 from ..model.pattern import Pattern
 from ..model.survey import survey
@@ -49,6 +50,12 @@ class Refit:
         """Synthesis from the goal, for an array that can no longer give the design's pattern."""
         note(f'"{self._method}" needs every element, so the goal is synthesised anew on the rest')
         return replace(self, solve=None)
+
+    def aiming(self, goal: Goal) -> "Refit":
+        """For a goal with lower limits. A design that is to be followed is made again."""
+        if not (self.follows_design and isinstance(self.solve, Method)):
+            return self
+        return replace(self, ideal=self.solve.held_to(goal)(self.model, goal))
 
     def __call__(self, array: Array, goal: Goal, near: Complexes | None) -> Excitation:
         """The weights for these patterns; of several equal optima, the one by `near`."""
@@ -107,8 +114,3 @@ def _guarded(goal: Goal) -> Goal:
     if area := goal.coverage:
         changes["coverage"] = area.model_copy(update={"ripple_db": less(area.ripple_db, 0.1)})
     return goal.model_copy(update=changes)
-
-
-def less(limit_db: float | None, room_db: float) -> float | None:
-    """A limit with that much room under it, but at least half of what it was."""
-    return None if limit_db is None else max(limit_db - room_db, limit_db / 2)

@@ -9,9 +9,13 @@ from ..model.directions import Directions, angle_of, cut, spherical
 from ..model.engine import steering
 from ..model.errors import note
 from ..model.states import Codes, StateTable
+from ..model.switching import Switching
 from ..model.units import Complexes, Mask, Reals, db
+from .known_array import KnownArray
 from .plan import Plan, fill
 from .switch_probes import Levels, MeasureLines, Prober
+
+_PATTERN_ERROR = 0.01  # of an element's pattern, read from the harmonics of its switch
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +49,25 @@ class SwitchCalibration:
     def oriented(self, nominal: StateTable) -> StateTable:
         return StateTable(nominal.gains.conj()) if self.backwards else nominal
 
+    def _switching(self, model: Array, period_s: float) -> Switching:
+        shares = {"rise_delay": self.rise_s / period_s, "fall_delay": self.fall_s / period_s}
+        return replace(model.switching, leakage=self.leakage, **shares)
+
+    def known(self, model: Array, period_s: float, source_deg: float) -> KnownArray:
+        """For a prediction. With no positioner the gains were measured at `source_deg`."""
+        if self.patterns is None:
+            angles_deg = np.array([source_deg])
+            patterns = model.response(cut(angles_deg)) * self.gains
+        else:
+            angles_deg, patterns = angle_of(self.patterns.directions), self.patterns.patterns
+        sigma = _PATTERN_ERROR * float(np.abs(patterns).mean(axis=1).max())
+        switching = self._switching(model, period_s)
+        usable = ~self.dead & model.live
+        return KnownArray(model, angles_deg, patterns, usable, sigma, switching=switching)
+
     def array(self, model: Array, period_s: float) -> Array:
         """The model with what was measured; beyond the scan's range, with the gains alone."""
-        shares = {"rise_delay": self.rise_s / period_s, "fall_delay": self.fall_s / period_s}
-        switching = replace(model.switching, leakage=self.leakage, **shares)
+        switching = self._switching(model, period_s)
         gained = model.with_gains(self.gains).with_switching(switching)
         is_flat = isinstance(model, ModelArray) and model.is_flat
         if self.patterns is None or not (model.is_cut or is_flat):

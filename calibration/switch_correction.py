@@ -1,6 +1,6 @@
 """From a time-modulated design to the weights and the table that give it on a calibrated array."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,18 +13,26 @@ from ..model.errors import collect_notes
 from ..model.excitation import Excitation
 from ..model.goal import Goal, Region
 from ..model.harmonics import Sidebands
+from ..model.limits import stated
 from ..model.metrics import Metrics, evaluate
 from ..model.switch_table import SwitchTable, played
 from ..model.units import Complexes, Reals, amplitude, db
 from ..solvers.merit import Merit
 from ..solvers.modulation import compile_pulses, harmonic_beam, time_modulation
 from ..solvers.thinning import on_off
+from .known_array import KnownArray
+from .prediction import predict
 from .pulse_match import commanded, match
+from .room import Room, leave_room
 from .switch_codes import Score
 from .switch_probes import Rig
 
 ROOM_DB = 0.15
 """How far inside the goal's levels a correction aims, at first."""
+TUNED_ERROR = 0.01
+"""The relative error of a beamformer's weight that the loop has measured."""
+NOMINAL_ERROR = 0.05
+"""And of one that is taken from the data sheet's table: about 0.3 dB and 2°."""
 _KEPT = ("min_efficiency", "alignment", "max_switches", "min_pulse", "seed")
 _TRIALS = 24  # of the search, where the switches alone have to make up for the gains
 _MOST_RELIEF, _NEAR_ENOUGH_DB = 0.25, 0.2
@@ -48,9 +56,13 @@ class Corrector:
         return self.predict(self.model, self.design)
 
     def predict(self, array: Array, excitation: Excitation) -> Metrics:
-        if not (self.design.is_modulated or excitation.is_modulated):
-            excitation = Excitation(array.drive(excitation))  # there are no sidebands to speak of
-        return evaluate(array, excitation, self.goal)
+        return evaluate(array, self.shown(array, excitation), self.goal)
+
+    def shown(self, array: Array, excitation: Excitation) -> Excitation:
+        """A static state as plain weights, for it has no sidebands to speak of."""
+        if self.design.is_modulated or excitation.is_modulated:
+            return excitation
+        return Excitation(array.drive(excitation))
 
     @property
     def uncorrected(self) -> Excitation:
@@ -121,6 +133,25 @@ class Corrector:
         goal = _stricter(self._aim, room_db)
         with collect_notes():  # remarks on a draft would be taken for remarks on the result
             return time_modulation(array, goal, start=start, switched=allowed.tolist(), **options)
+
+    def room_db(
+        self,
+        known: KnownArray,
+        array: Array,
+        start: Excitation,
+        errors: Reals,
+        measured: Collection[str] = (),
+    ) -> float:
+        """How far inside the goal's levels to aim, so that a prediction can judge them."""
+
+        def attempt(rooms_db: Room) -> tuple[float, Metrics]:
+            room_db = ROOM_DB + max(rooms_db.values(), default=0)
+            polished = self.polished(array, start, room_db)
+            return room_db, predict(known, self.shown(array, polished), self.goal, errors)
+
+        if len(measured) == len(stated(self.goal)):
+            return ROOM_DB
+        return leave_room(attempt, measured)
 
     def compiled(
         self, array: Array, excitation: Excitation, room_db: float = ROOM_DB

@@ -6,21 +6,23 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..model.array import Array
-from ..model.checks import Checks
+from ..model.checks import TOLERANCE_DB, Checks
 from ..model.directions import angle_of, cut, in_cut
 from ..model.errors import InputError
 from ..model.excitation import Excitation
 from ..model.harmonics import Sidebands
+from ..model.limits import stated
 from ..model.metrics import Metrics, evaluate_pattern
 from ..model.pattern import Pattern
 from ..model.states import Codes, StateTable
 from ..model.survey import Peaks
 from ..model.switch_table import SwitchTable
 from ..model.units import Integers, Reals, amplitude
+from .known_array import KnownArray
 from .plan import LoopSettings, Plan, check_reach
 from .switch_calibration import SwitchCalibration, calibrate_switches, turned
 from .switch_codes import TUNING_STATES, tune_codes
-from .switch_correction import ROOM_DB, Corrector
+from .switch_correction import ROOM_DB, TUNED_ERROR, Corrector
 from .switch_probes import MeasureLines, Prober
 
 _MAX_ROUNDS = 3
@@ -49,6 +51,7 @@ class SwitchState:
 
     calibration: SwitchCalibration | None = None
     array: Array | None = None
+    known: KnownArray | None = None
     codes: Codes | None = None
     relief: float = 0.0
     """The share of the pulses' taper, in dB, that the beamformer has taken over."""
@@ -122,8 +125,20 @@ class SwitchLoop:
                 counted, prober, table, plan.anchor_deg, start.weights, score
             )
             start = Excitation(weights, start.duty, start.start)
+        state.known = known.known(self._model, self._rig.period_s, plan.anchor_deg)
+        errors = TUNED_ERROR * np.abs(start.weights)
+        state.room_db = self._corrector.room_db(state.known, array, start, errors, self._measured)
         state.stopped = self._correct(counted, array, start)
         return state
+
+    @property
+    def _measured(self) -> list[str]:
+        """The limits that a scan will judge, or that no room would help."""
+        known, goal = self.state.known, self._goal
+        assert known
+        unread = () if self._rig.reach else ("sidebands",)
+        seen = [one for one in stated(goal) if known.has_seen(one, goal) or one.kind == "power"]
+        return [one.name for one in seen if one.kind not in unread]
 
     def _correct(self, measure: MeasureLines, array: Array, start: Excitation) -> str:
         """Where a scan misses a level that was predicted to hold, aim that much lower."""
@@ -139,9 +154,9 @@ class SwitchLoop:
                 return "no other table would do better"
             rounds.append(trial := self._scanned(measure, array, trial))
             assert trial.read
-            if trial.read.goal_met is not False:
-                return "the scan met the goal"
-            if trial.predicted.goal_met is False:
+            if trial.margin_db >= -TOLERANCE_DB:
+                return "the scan met the limits that it shows"
+            if (trial.predicted.margin_db or 0) < -TOLERANCE_DB:
                 return "the goal is out of the calibrated array's reach"
             if len(rounds) == _MAX_ROUNDS:
                 return f"{_MAX_ROUNDS} rounds are done"
@@ -157,13 +172,16 @@ class SwitchLoop:
             angles = angles[::-1]
         steps = [(angle, self.state.codes, trial.table) for angle in angles.tolist()]
         stage = f"round {len(self.state.rounds) + 1}"
-        reached, lines, _ = map(
+        reached, lines, noise = map(
             np.array, zip(*measure(stage, steps, harmonics.tolist()), strict=True)
         )
         order = np.argsort(reached, kind="stable")
         values = np.abs(lines) if self._rig.reach else lines  # a radio's phases mean nothing
         pattern = Pattern(cut(reached[order]), values[order], harmonics=harmonics.tolist())
-        return replace(trial, pattern=pattern, read=evaluate_pattern(pattern, self._goal))
+        read = evaluate_pattern(
+            pattern, self._goal, array=self._model, noise=float(np.median(noise))
+        )
+        return replace(trial, pattern=pattern, read=read)
 
     def _harmonics(self, array: Array, excitation: Excitation) -> Integers:
         """As far as any is predicted within 6 dB of the highest sideband; the wanted one first."""

@@ -206,6 +206,11 @@ class ModelArray(Array):
         return bool(np.ptp(self.positions_wl[:, 2]) < 1e-9 and facing)
 
     @property
+    def has_one_pattern(self) -> bool:
+        """Whether all elements radiate alike, apart from their places and their coupling."""
+        return self.rotations is None
+
+    @property
     def is_cut(self) -> bool:
         return bool(np.ptp(self.positions_wl[:, 1]) < 1e-9)
 
@@ -255,7 +260,7 @@ class ModelArray(Array):
         return response if self._mixing is None else response @ self._mixing
 
     def response_norm(self, directions: Directions) -> Reals:
-        if self.rotations is not None or self.coupling is not None:
+        if not self.has_one_pattern or self.coupling is not None:
             return super().response_norm(directions)
         norm = len(self) ** 0.5 if self.gains is None else np.linalg.norm(self.gains)
         return norm * np.abs(self.element.response(directions, None, "co")[:, 0])

@@ -197,9 +197,10 @@ class Goal(Section):
     def steered(self, beam_deg: float) -> "Goal":
         """With another beam. A region with `beyond` moves with it, and the others stay."""
         try:
-            return Goal.model_validate(dict(self) | {"beam_deg": beam_deg})
+            checked = Goal.model_validate(dict(self) | {"beam_deg": beam_deg})
         except ValidationError as error:
             raise InputError(schema.describe(error, "goal")) from None
+        return self.model_copy(update=dict(checked))
 
     def unclaimed(self, directions: Directions) -> Directions:
         """Those that lie in no sidelobe region and outside the coverage."""

@@ -1,5 +1,6 @@
 """The main lobe of a pattern, its widths, and the lobes that are not part of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,11 +10,12 @@ from .area import Area
 from .array import Array, MeasuredArray, ModelArray
 from .directions import BORESIGHT, Directions, angle_of, cut, frames, from_uv, separation_deg
 from .survey import Peaks, survey
-from .units import Complexes, Reals, db
+from .units import Complexes, Mask, Reals, db
 
 _SAME_LOBE = 0.5  # maxima joined by a path that stays above −6 dB are ripples of one lobe
 _SHOULDER = 0.97  # a maximum behind a dip of under 0.26 dB is a shoulder, not a lobe
 _GRATING = 10 ** (-3 / 20)
+_TWIN_DB = 12  # a difference beam's two lobes differ by less, even when scanned far out
 
 
 def field_of_view(array: Array) -> Area:
@@ -35,11 +37,34 @@ class Profile:
     slope_db_per_deg: float | None
 
 
-class Lobes:
-    """The lobes of one pattern. The main one is at `beam`, or with no beam, the highest."""
+@dataclass(frozen=True)
+class Null:
+    """The null between a difference beam's lobes. Depth and slope are relative to the peak."""
 
-    def __init__(self, array: Array, weights: Complexes, beam: Directions | None = None) -> None:
-        self._array, self._weights = array, weights
+    direction: Directions
+    depth_db: float
+    slope_per_deg: float
+
+
+class Lobes:
+    """The lobes of one pattern. The main one is at `beam`, or with no beam, the highest.
+
+    With an `axis` the beam is a difference pattern: the two lobes on either side of it. Any lobe
+    in the `coverage` is a part of the beam.
+    """
+
+    def __init__(
+        self,
+        array: Array,
+        weights: Complexes,
+        beam: Directions | None = None,
+        *,
+        axis: Directions | None = None,
+        coverage: Callable[[Directions], Mask] | None = None,
+    ) -> None:
+        self._array = array
+        self._weights = weights
+        self._coverage = coverage
         view = field_of_view(array)
         if beam is not None and not view.contains(beam) and beam[2] < 0:
             view = Area(theta_deg=(90, 180))
@@ -54,8 +79,58 @@ class Lobes:
         main = rivals[distance.argmin()]
         self.direction: Directions = peaks.directions[main]
         self.height = float(peaks.heights[main])
+        self._pair = np.empty((0, 3)) if axis is None else self._flanking(axis)
         if isinstance(array, MeasuredArray):
             self._point_between_samples(array)
+
+    def _flanking(self, axis: Directions) -> Directions:
+        """The lobes next to a difference beam's axis. The higher becomes the main one."""
+        peaks = self._survey.peaks(self._weights, _TWIN_DB)
+        is_high = db(peaks.heights) > db(self.highest) - _TWIN_DB
+        directions, heights = peaks.directions[is_high], peaks.heights[is_high]
+        order = np.argsort(separation_deg(directions, axis))
+        offsets = (directions[order] - axis) @ frames(axis)[:, :2]
+        opposite = order[offsets @ offsets[0] < 0]
+        if not opposite.size:
+            return np.empty((0, 3))
+        pair = [self._top_of(directions, heights, start) for start in (order[0], opposite[0])]
+        main = pair[heights[pair].argmax()]
+        self.direction = directions[main]
+        self.height = float(heights[main])
+        return directions[pair]
+
+    def _top_of(self, directions: Directions, heights: Reals, start: int) -> int:
+        """The highest maximum of the lobe that holds one: noise can give a lobe several."""
+        higher = np.flatnonzero(heights > heights[start])
+        near = higher[np.argsort(separation_deg(directions[higher], directions[start]))[:8]]
+        same = [i for i in near if self._joined(directions[i], directions[start], heights[start])]
+        return max(same, key=heights.__getitem__, default=start)
+
+    @cached_property
+    def null(self) -> Null | None:
+        """None unless there is a lobe on each side of the axis."""
+        if not len(self._pair):
+            return None
+        start, end = self._pair
+        span_deg = float(separation_deg(start, end))
+
+        def heights(shares: Reals) -> Reals:
+            return np.nan_to_num(self._heights(self._path(start, end, shares)), nan=self.height)
+
+        share, reach = 0.5, 0.5
+        for _ in range(4):  # each pass narrows the search 100 times
+            shares = np.clip(share + reach * np.linspace(-1, 1, 201), 0, 1)
+            share, reach = shares[heights(shares).argmin()], reach / 100
+        # Samples show a slope only from one step out.
+        is_sampled = isinstance(self._array, MeasuredArray)
+        step = min(4 * np.degrees(self._step) / span_deg, 0.25) if is_sampled else 0.005
+        shares = share + step * np.array([-1, 0, 1])
+        before, depth, after = heights(shares)
+        path = self._path(start, end, shares)
+        # Beside a filled null, the slope's field adds to the null's in quadrature.
+        rise = np.sqrt(np.maximum(np.square([before, after]) - depth**2, 0)).sum()
+        slope = rise / separation_deg(path[0], path[2]) / self.height
+        return Null(path[1], float(db(depth / self.height)), float(slope))
 
     def _point_between_samples(self, array: MeasuredArray) -> None:
         offsets = np.linspace(-1, 1, 101 if array.is_cut else 41) * 4 * self._step
@@ -87,7 +162,13 @@ class Lobes:
     def _joined(self, start: Directions, end: Directions, height: float) -> bool:
         """Whether the peak at `end`, of that height, belongs to the lobe at `start`."""
         span = float(np.radians(separation_deg(start, end)))
-        share = np.linspace(0, 1, int(2 * span / self._step) + 3)[:, None]
+        path = self._path(start, end, np.linspace(0, 1, int(2 * span / self._step) + 3))
+        least = min(height * _SHOULDER, self._heights(start[None])[0] * _SAME_LOBE)
+        # Most paths dip right beside their end.
+        return not any(np.any(self._heights(part) < least) for part in (path[-32:], path[:-32]))
+
+    def _path(self, start: Directions, end: Directions, shares: Reals) -> Directions:
+        share = shares[:, None]
         path = start + share * (end - start)
         if isinstance(self._array, ModelArray) and self._array.is_flat:  # straight in (u, v)
             path[:, 2] = np.copysign(
@@ -95,10 +176,7 @@ class Lobes:
             )
         else:
             path += 1e-6 * np.sin(np.pi * share) * [1e-3, 0, 1]  # opposite ends pass over +z
-        path /= np.linalg.norm(path, axis=1, keepdims=True)
-        least = min(height * _SHOULDER, self._heights(start[None])[0] * _SAME_LOBE)
-        # Most paths dip right beside their end.
-        return not any(np.any(self._heights(part) < least) for part in (path[-32:], path[:-32]))
+        return path / np.linalg.norm(path, axis=1, keepdims=True)
 
     @cached_property
     def others(self) -> Peaks:
@@ -106,17 +184,51 @@ class Lobes:
         for within_db in (15, 25, 40, np.inf):
             peaks = self._survey.peaks(self._weights, within_db)
             found: list[int] = []
+            own = np.vstack([self.direction, self._pair, self._covered(peaks).directions])
             for index in np.argsort(-peaks.heights):
                 direction, height = peaks.directions[index], float(peaks.heights[index])
                 if (found and height < self.height * _GRATING) or len(found) == 32:
                     break
-                known = np.vstack([self.direction, peaks.directions[found]])
+                known = np.vstack([own, peaks.directions[found]])
                 nearest = known[separation_deg(known, direction).argmin()]
                 if not self._joined(nearest, direction, height):
                     found.append(index)
             if found and db(peaks.heights[found[0]]) > db(peaks.highest) - within_db:
                 return Peaks(peaks.directions[found], peaks.heights[found])
         return Peaks(np.empty((0, 3)), np.empty(0))
+
+    def _covered(self, peaks: Peaks) -> Peaks:
+        none = np.zeros(len(peaks.heights), bool)
+        inside = self._coverage(peaks.directions) if self._coverage else none
+        return Peaks(peaks.directions[inside], peaks.heights[inside])
+
+    def rival(self, reference: float) -> tuple[float, Directions] | None:
+        """The highest lobe that is no part of the beam: its level in dB, and its direction."""
+        if self._coverage and not self._coverage(self.direction):
+            covered = self._covered(self._survey.peaks(self._weights, 40))
+            if covered.highest:  # the pattern's peak may be a stray lobe, and the coverage lower
+                top = covered.directions[covered.heights.argmax()]
+                if not self._joined(self.direction, top, covered.highest):
+                    return float(db(self.height / covered.highest)), self.direction
+        if not len(self.others.heights):
+            return None
+        return float(db(self.others.heights[0]) - db(reference)), self.others.directions[0]
+
+    def behind(self, reference: float) -> tuple[float, Directions] | None:
+        """The highest lobe at the back of a measured pattern, unless that mirrors the front."""
+        array = self._array
+        if not isinstance(array, MeasuredArray) or self.direction[2] < 0:
+            return None
+        heights = np.abs(array.sampled @ self._weights)
+        is_lobe = array.samples.local_maxima(heights) & (array.directions[:, 2] < -1e-9)
+        if not is_lobe.any():
+            return None
+        top = np.flatnonzero(is_lobe)[heights[is_lobe].argmax()]
+        mirrored = self._heights(array.directions[is_lobe] * [1, 1, -1])
+        # Only a model with no ground plane is the same at the back to within a thousandth.
+        if np.nanmax(np.abs(mirrored - heights[is_lobe]), initial=0) < 1e-3 * self.highest:
+            return None
+        return float(db(heights[top]) - db(reference)), array.directions[top]
 
     @property
     def grating(self) -> Directions:

@@ -1,83 +1,38 @@
-"""The figures of a pattern, computed or measured, and its margins to a goal."""
+"""The figures and the verdict of an excitation on an array."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from .array import Array, MeasuredArray
-from .checks import Checks, Margin, holds, least_margin_db
-from .directions import Directions, angle_of, phi_of, separation_deg, theta_of
+from . import judging
+from .array import Array
+from .checks import Checks, Margin, least_margin_db
+from .directions import Directions, phi_of, theta_of
 from .errors import InputError, note
 from .excitation import Excitation
+from .figures import (
+    Metrics,
+    harmonic_of,
+    lobes_margins,
+    lobes_of,
+    minds_sidebands,
+    reference_of,
+    shape_of,
+    sideband_margins,
+    with_rival,
+)
 from .goal import Goal
 from .harmonics import MAX_PULSES, Sidebands, efficiency, feed_efficiency
-from .lobes import Lobes, field_of_view
-from .pattern import Pattern
+from .limits import LOBES, LOST_POWER, lost_power_db, method_limits_db
+from .lobes import field_of_view
+from .operating import OperatingPoint
+from .pattern_metrics import evaluate_pattern
 from .survey import survey
 from .units import FLOOR_DB, Complexes, db
 
-
-@dataclass(frozen=True, kw_only=True)
-class Metrics:
-    """A figure is None where it is not defined. docs/metrics.md defines each one."""
-
-    goal_met: bool | None
-    margin_db: float | None
-    margins: tuple[Margin, ...]
-    sidelobe_db: float | None
-    null_db: tuple[float, ...]
-    directivity_dbi: float | None
-    pointing_deg: float
-    peak_theta_deg: float
-    peak_phi_deg: float
-    pointing_error_deg: float | None
-    beamwidth_deg: float | None
-    beamwidth_y_deg: float | None
-    null_beamwidth_deg: float | None
-    grating_lobes_deg: tuple[tuple[float, float], ...]
-    ripple_db: float
-    edge_slope_db_per_deg: float | None
-    cross_polar_db: float | None = None
-    dynamic_range_db: float | None = None
-    taper_efficiency: float | None = None
-    loss_db: float | None = None
-    sideband_db: float | None = None
-    sideband_harmonic: int | None = None
-    cross_polar_sideband_db: float | None = None
-    efficiency: float | None = None
-    feed_efficiency: float | None = None
-    gain_dbi: float | None = None
-
-    def summary(self) -> dict[str, Any]:
-        """The figures as plain values, ready for JSON."""
-        margins = [asdict(margin) | {"margin_db": margin.margin_db} for margin in self.margins]
-        return asdict(self) | {"margins": margins}
-
-    def with_margins(self, *more: Margin) -> "Metrics":
-        """The same figures, judged by further limits as well."""
-        if not more:
-            return self
-        margins = self.margins + more
-        verdict = {"goal_met": holds(margins), "margin_db": least_margin_db(margins)}
-        return replace(self, margins=margins, **verdict)
-
-    def with_min_efficiency(self, least: float | None) -> "Metrics":
-        """The same figures, judged by the power lost to the sidebands as well."""
-        if not least or self.efficiency is None:
-            return self
-        lost_db, limit_db = (float(db(share**-0.5)) for share in (self.efficiency, least))
-        return self.with_margins(Margin("power lost to sidebands", lost_db, limit_db))
-
-    def shortfall(self) -> str | None:
-        """By how much the goal is missed, in words; None if it is met."""
-        if self.goal_met is not False:
-            return None
-        worst = min(self.margins, key=lambda m: np.inf if m.margin_db is None else m.margin_db)
-        return (
-            f"the goal is missed by {-(worst.margin_db or 0):.2f} dB: {worst.name} at "
-            f"{worst.value_db:.2f} dB against a limit of {worst.limit_db:g} dB"
-        )
+__all__ = ["Metrics", "evaluate", "evaluate_pattern"]
 
 
 def evaluate(array: Array, excitation: Excitation, goal: Goal | None = None) -> Metrics:
@@ -87,14 +42,15 @@ def evaluate(array: Array, excitation: Excitation, goal: Goal | None = None) -> 
     >>> round(evaluate(layouts.line(10), Excitation([1] * 10)).directivity_dbi, 6)
     10.0
     """
-    weights = array.drive(excitation, _harmonic(goal))
+    weights = array.drive(excitation, harmonic_of(goal))
     amplitudes = np.abs(weights[array.live])
     if not amplitudes.any():
-        if _harmonic(goal):
-            raise InputError(f"no element is switched: there is no harmonic {_harmonic(goal)}")
+        if harmonic_of(goal):
+            raise InputError(f"no element is switched: there is no harmonic {harmonic_of(goal)}")
         raise InputError("every weight is zero: there is no pattern")
-    metrics, lobes = _shape(array, weights, goal)
-    beam = _reference(lobes, goal)
+    checks = Checks(array, goal) if goal else None
+    metrics, lobes = shape_of(array, weights, checks)
+    beam = reference_of(lobes, goal)
     aimed = Checks(array, Goal(beam_deg=(float(theta_of(beam)), float(phi_of(beam)))))
     metrics = replace(
         metrics,
@@ -103,98 +59,87 @@ def evaluate(array: Array, excitation: Excitation, goal: Goal | None = None) -> 
         taper_efficiency=float(amplitudes.mean() ** 2 / np.mean(amplitudes**2)),
         loss_db=aimed.loss_db(weights),
     )
-    if np.any(excitation.duty < 1) or _minds_sidebands(goal):
-        metrics = _with_sidebands(metrics, array, excitation, goal, lobes.highest)
-    if goal is None:
+    if np.any(excitation.duty < 1) or minds_sidebands(goal):
+        metrics = _with_sidebands(metrics, array, excitation, checks, lobes.highest)
+    if checks is None:
         return metrics
-    more = _sideband_margins(metrics, goal) + _cross_polar_margins(metrics, array, goal)
-    return metrics.with_margins(*more)
-
-
-def evaluate_pattern(pattern: Pattern, goal: Goal | None = None) -> Metrics:
-    """The figures of a pattern, judged on its samples.
-
-    What a pattern alone cannot show is left out of the verdict: the loss, and the goal's band,
-    scan range and weight error. Its sidebands are those of the harmonics that it holds.
-    """
-    wanted = _harmonic(goal) if len(pattern.harmonics) > 1 else min(pattern.harmonics)
-    if wanted not in pattern.harmonics:
-        raise InputError(f"the pattern lacks harmonic {wanted}, which the goal speaks of")
-    field = pattern.select(harmonic=wanted).field
-    if not field.any():
-        raise InputError("the pattern is zero everywhere")
-    if goal is not None:
-        unseen = ("max_loss_db", "band_hz", "scan_deg", "weight_error_db")
-        goal = goal.model_copy(update=dict.fromkeys(unseen))
-    metrics = _shape(MeasuredArray(pattern.directions, field[:, None]), np.ones(1), goal)[0]
-    heights = dict(zip(pattern.harmonics, np.abs(pattern.values[:, 0]).max(axis=0), strict=True))
-    peak = heights.pop(wanted)
-    if heights:
-        highest = max(heights, key=heights.__getitem__)
-        level_db = float(db(heights[highest] / peak))
-        metrics = replace(metrics, sideband_db=level_db, sideband_harmonic=int(highest))
-    return metrics.with_margins(*_sideband_margins(metrics, goal)) if goal else metrics
-
-
-def _reference(lobes: Lobes, goal: Goal | None) -> Directions:
-    return goal.beam if goal and goal.is_aimed else lobes.direction
-
-
-def _shape(array: Array, weights: Complexes, goal: Goal | None) -> tuple[Metrics, Lobes]:
-    checks = Checks(array, goal) if goal else None
-    aimed = goal is not None and goal.is_aimed
-    lobes = Lobes(array, weights, goal.beam if goal and aimed else None)
-    height = abs(array.field(weights, _reference(lobes, goal)))
-    margins = checks.margins(weights, None if aimed else lobes.highest) if checks else []
-
-    sidelobes = [m.value_db for m in margins if m.name.startswith("sidelobes")]
-    sidelobes = sidelobes or (db(lobes.others.heights[:1]) - db(height)).tolist()
-    directivity_dbi = None
-    if array.covers_sphere:
-        directivity_dbi = float(db(height) - 10 * np.log10(array.mean_power(weights)))
-    across, peak = lobes.profile(0), lobes.direction
-    metrics = Metrics(
-        goal_met=holds(margins) if goal else None,
-        margin_db=least_margin_db(margins),
-        margins=tuple(margins),
-        sidelobe_db=max(sidelobes, default=None),
-        null_db=tuple(m.value_db for m in margins if m.name.startswith("null")),
-        directivity_dbi=directivity_dbi,
-        pointing_deg=float(angle_of(peak)),
-        peak_theta_deg=float(theta_of(peak)),
-        peak_phi_deg=float(phi_of(peak)) if theta_of(peak) > 5e-3 else 0.0,
-        pointing_error_deg=float(separation_deg(peak, goal.beam)) if goal and aimed else None,
-        beamwidth_deg=across.width_deg,
-        beamwidth_y_deg=None if array.is_cut else lobes.profile(1).width_deg,
-        null_beamwidth_deg=across.null_width_deg,
-        grating_lobes_deg=tuple((float(theta_of(d)), float(phi_of(d))) for d in lobes.grating),
-        ripple_db=next((m.value_db for m in margins if m.name == "ripple"), across.ripple_db),
-        edge_slope_db_per_deg=across.slope_db_per_deg,
+    metrics = _with_rival_in_range(metrics, checks, weights)
+    margins = (
+        *metrics.margins,
+        *sideband_margins(metrics, checks.goal),
+        *_cross_polar_margins(metrics, checks, excitation),
+        *_method_margins(metrics, checks, excitation),
     )
-    return metrics, lobes
+    metrics = replace(metrics, margins=margins, margin_db=least_margin_db(margins))
+    return metrics.judged_by(judging.computed(array, checks.goal, margins))
 
 
-def _cross_polar_db(array: Array, weights: Complexes, peak: float) -> float | None:
+def _rival_at(
+    point: OperatingPoint, weights: Complexes, goal: Goal
+) -> tuple[float, Directions] | None:
+    lobes = lobes_of(point.array, weights * point.steering, goal, point.beam)
+    return lobes.rival(lobes.height)
+
+
+def _with_rival_in_range(metrics: Metrics, checks: Checks, weights: Complexes) -> Metrics:
+    """Grating lobes come in at the top of a band, and at the ends of a scan range."""
+    span = checks.range
+    ends = product([span.high[0]], {span.low[1], span.high[1]})
+    for setting in () if span.is_nominal else ends:
+        metrics = with_rival(metrics, _rival_at(span.point(setting), weights, checks.goal))
+    return metrics
+
+
+def _cross_polar_db(
+    array: Array, weights: Complexes, peak: float, blur: float = 0.0
+) -> float | None:
     if (crossed := array.cross_polar) is None:
         return None
     where = survey(crossed, field_of_view(array), np.zeros(3))
-    if np.abs(crossed.field(weights, where.directions)).max() < 1e-9 * peak:
+    if np.abs(crossed.field(weights, where.directions)).max() < 1e-9 * peak and not blur:
         return None
-    return float(db(where.peaks(weights, 0).highest / peak))
+    return float(db(where.peaks(weights, 0, blur).highest / peak))
+
+
+def _steered(excitation: Excitation, point: OperatingPoint) -> Excitation:
+    return Excitation(excitation.weights * point.steering, excitation.duty, excitation.start)
+
+
+def _worst_db(checks: Checks, level_db: Callable[[OperatingPoint], float]) -> float:
+    return level_db(checks.nominal) if checks.range.is_nominal else checks.worst(level_db)[0]
+
+
+def _sideband_height(checks: Checks, array: Array, excitation: Excitation) -> float:
+    """The highest sideband, with the most that the weight error can add to it."""
+    sidebands = Sidebands(array)
+    height = sidebands.highest(excitation, checks.goal.harmonic).height
+    if not (checks.error and height):
+        return height
+    # No pulse gives a harmonic over 1/π, and the carrier is at most 1.
+    share = 1.0 if checks.goal.harmonic else 1 / np.pi
+    most = array.response_norm(sidebands.survey.thinned(2)).max()
+    return height + checks.error * float(np.linalg.norm(excitation.weights) * most) * share
 
 
 def _with_sidebands(
-    metrics: Metrics, array: Array, excitation: Excitation, goal: Goal | None, peak: float
+    metrics: Metrics, array: Array, excitation: Excitation, checks: Checks | None, peak: float
 ) -> Metrics:
-    wanted = _harmonic(goal)
+    wanted = harmonic_of(checks.goal if checks else None)
     highest = Sidebands(array).highest(excitation, wanted)
-    levels_db = [float(db(highest.height / peak))]
-    for point in Checks(array, goal).points[1:] if goal else ():
-        steered = Excitation(excitation.weights * point.steering, excitation.duty, excitation.start)
-        there = Sidebands(point.array)
-        top = there.survey.peaks(point.array.drive(steered, wanted), 0).highest
-        levels_db.append(float(db(there.highest(steered, wanted).height / top)))
-    metrics = replace(metrics, sideband_db=max(levels_db), sideband_harmonic=highest.harmonic)
+    level_db = float(db(highest.height / peak))
+    if checks and (checks.error or not checks.range.is_nominal):
+        weights = array.drive(excitation, wanted)
+
+        def level_at(point: OperatingPoint) -> float:
+            height = _sideband_height(checks, point.array, _steered(excitation, point))
+            return float(db(height / checks.peak_level(point, weights)))
+
+        # The highest sideband changes slowly, so only a stated limit is worth a search.
+        if checks.goal.sideband_level_db is None:
+            level_db = max(map(level_at, checks.points))
+        else:
+            level_db = _worst_db(checks, level_at)
+    metrics = replace(metrics, sideband_db=level_db, sideband_harmonic=highest.harmonic)
     if metrics.cross_polar_db is not None and (crossed := array.cross_polar):
         height = Sidebands(crossed).highest(excitation, wanted).height
         metrics = replace(metrics, cross_polar_sideband_db=float(db(height / peak)))
@@ -210,26 +155,39 @@ def _with_sidebands(
     return replace(metrics, directivity_dbi=directivity_dbi, gain_dbi=gain_dbi)
 
 
-def _sideband_margins(metrics: Metrics, goal: Goal) -> list[Margin]:
-    if metrics.sideband_db is None or not _minds_sidebands(goal):
+def _cross_polar_margins(metrics: Metrics, checks: Checks, excitation: Excitation) -> list[Margin]:
+    goal = checks.goal
+    if goal.cross_polar_level_db is None or checks.array.cross_polar is None:
         return []
-    return [Margin("sidebands", metrics.sideband_db, goal.sideband_level_db)]
+    weights = checks.array.drive(excitation, goal.harmonic)
+    blur = checks.error * float(np.linalg.norm(weights))
 
+    def level_at(point: OperatingPoint) -> float:
+        peak = checks.peak_level(point, weights)
+        level_db = _cross_polar_db(point.array, weights * point.steering, peak, blur) or FLOOR_DB
+        if excitation.is_modulated and (crossed := point.array.cross_polar):
+            height = _sideband_height(checks, crossed, _steered(excitation, point))
+            return max(level_db, float(db(height / peak)))
+        return level_db
 
-def _cross_polar_margins(metrics: Metrics, array: Array, goal: Goal) -> list[Margin]:
-    if goal.cross_polar_level_db is None:
-        return []
-    if array.cross_polar is None:
-        note("cross_polar_level is not judged: these element patterns have one polarisation")
-        return []
-    levels_db = (metrics.cross_polar_db, metrics.cross_polar_sideband_db)
-    worst_db = max((level for level in levels_db if level is not None), default=FLOOR_DB)
+    if checks.range.is_nominal and not blur:
+        levels_db = (metrics.cross_polar_db, metrics.cross_polar_sideband_db)
+        worst_db = max((level for level in levels_db if level is not None), default=FLOOR_DB)
+    else:
+        worst_db = _worst_db(checks, level_at)
     return [Margin("cross-polar", worst_db, goal.cross_polar_level_db)]
 
 
-def _harmonic(goal: Goal | None) -> int:
-    return goal.harmonic if goal else 0
-
-
-def _minds_sidebands(goal: Goal | None) -> bool:
-    return bool(goal and (goal.objective == "sidebands" or goal.sideband_level_db is not None))
+def _method_margins(metrics: Metrics, checks: Checks, excitation: Excitation) -> list[Margin]:
+    """Of the limits under [method] that any pattern can be held to."""
+    goal = checks.goal
+    limits_db = method_limits_db(goal)
+    lobe_db = metrics.highest_lobe_db
+    if LOBES in limits_db and not checks.range.is_nominal:
+        weights = checks.array.drive(excitation, goal.harmonic)
+        lobe_db = checks.worst(lambda at: (_rival_at(at, weights, goal) or [FLOOR_DB])[0])[0]
+    margins = lobes_margins(lobe_db, goal)
+    share = metrics.efficiency if excitation.is_modulated else 1.0
+    if LOST_POWER in limits_db and share is not None:
+        margins.append(Margin(LOST_POWER, lost_power_db(share), limits_db[LOST_POWER]))
+    return margins

@@ -99,6 +99,12 @@ class StateTable:
             self.gains[np.arange(len(self)), codes.attenuator, codes.gain, codes.phase] * codes.on
         )
 
+    def errors(self, codes: Codes) -> Reals:
+        """The standard errors of those weights; none for a nominal table."""
+        if self.sigma is None:
+            return np.zeros(len(self))
+        return StateTable(self.sigma).weights(codes)
+
     def nearest(self, weights: Complexes) -> Codes:
         """Round each weight alone to the nearest state, or mute it if that is nearer."""
         if len(weights) != len(self):

@@ -22,7 +22,7 @@ class SweptField:
         self.slides = (
             isinstance(array, ModelArray)
             and array.is_flat
-            and array.rotations is None
+            and array.has_one_pattern
             and array.coupling is None
             and (array.subarrays is None or not span.goal.scan_deg)
         )

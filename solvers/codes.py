@@ -83,8 +83,11 @@ class CodeSearch:
 
     def _leakage(self, merit: Merit) -> Complexes:
         """A column with a value for each of the merit's rows."""
-        known = self._known_leakage
-        return known.at(merit.directions) if known else np.zeros((len(merit.directions), 1))
+        leakage = np.zeros((len(merit.directions), 1), complex)
+        if known := self._known_leakage:
+            is_known = known.covers(merit.directions)
+            leakage[is_known] = known.at(merit.directions[is_known])
+        return leakage
 
     def _look_up(self, channels: Integers, states: Integers) -> tuple[Complexes, Reals]:
         """The weights of those states, and their variances."""

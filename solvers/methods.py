@@ -9,11 +9,14 @@ from typing import Any
 from pydantic import Field, create_model
 
 from ..model.array import Array, ModelArray
-from ..model.errors import InputError
+from ..model.directions import angle_of, in_cut
+from ..model.errors import InputError, doubt
 from ..model.excitation import Excitation
 from ..model.goal import Goal
 from ..model.lengths import Length
+from ..model.limits import LOBES, LOST_POWER, SpecGoal, lost_power_db, method_limits_db
 from ..model.lobes import field_of_view
+from ..model.reach import on_cone
 from ..model.schema import Section, Seed, unknown
 from ..model.sheets import check_aperture
 from ..model.units import SPEED_OF_LIGHT, parse_quantity
@@ -58,7 +61,21 @@ class Method(Section):
     def needs_array(self) -> bool:
         return "array" in inspect.signature(METHODS[self.name]).parameters
 
+    def with_limits(self, goal: Goal) -> Goal:
+        """The goal, with the limits that this method's options add to the verdict."""
+        options = dict(self)
+        limits_db = footprints.own_limits_db(self.name, options, goal)
+        if least := options.get("min_efficiency"):
+            limits_db[LOST_POWER] = lost_power_db(least)
+        return SpecGoal.of(goal, limits_db)
+
+    def held_to(self, goal: Goal) -> "Method":
+        """The method, aiming at the level that the goal has for its lobes."""
+        level_db = method_limits_db(goal).get(LOBES)
+        return self if level_db is None else self.model_copy(update={"sidelobe_db": level_db})
+
     def design(self, array: Array | None, goal: Goal) -> Design:
+        _note_odd_beam(array, goal)
         function = METHODS[self.name]
         if isinstance(array, ModelArray):  # a result that cannot be judged is not worth a search
             check_aperture(array, field_of_view(array))
@@ -86,6 +103,20 @@ class Method(Section):
                 'run design, and name its weights.csv in the bench file under layout = "file"'
             )
         return found.excitation
+
+
+def _note_odd_beam(array: Array | None, goal: Goal) -> None:
+    """A pair of angles is one direction, but is easily typed for two beams."""
+    if not isinstance(goal.beam_deg, tuple):
+        return
+    theta_deg, phi_deg = goal.beam_deg
+    is_off_the_cut = array is not None and array.is_cut and not in_cut(goal.beam)
+    if theta_deg < 0 or is_off_the_cut:
+        cone = f"; this array steers only in the φ = 0 cut, at {angle_of(on_cone(goal.beam)):.1f}°"
+        doubt(
+            f"beam = [{theta_deg:g}, {phi_deg:g}] is one beam, at θ = {theta_deg:g}° and "
+            f"φ = {phi_deg:g}°, and not two{cone if is_off_the_cut else ''}"
+        )
 
 
 def parse_method(table: Any, goal: Goal | None = None, folder: Path = Path()) -> Method:

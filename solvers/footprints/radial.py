@@ -67,7 +67,7 @@ def orchard_woodward(
     star, array = Star.of(goal.coverage), _aperture(array)
     sampling = Sampling(array, star.centre, np.ones(len(array)))
     trim = partial(limit_range, range_db=dynamic_range_db, raised_db=raised_db)
-    iteration = Iteration(array, goal, star, sampling, _own_level_db(goal, sidelobe_db), trim)
+    iteration = Iteration(array, goal, star, sampling, own_level_db(goal, sidelobe_db), trim)
     return _synthesise(iteration, filled, real, lobes, dynamic_range_db, refine)
 
 
@@ -104,7 +104,7 @@ def taylor_composition(
     taper = taylor_roots(beam_sidelobe_db, beam_nbar).distribution(radii).real
     sampling = Sampling(array, star.centre, np.abs(taper))
     trim = partial(limit_range, range_db=dynamic_range_db, raised_db=raised_db)
-    iteration = Iteration(array, goal, star, sampling, _own_level_db(goal, sidelobe_db), trim)
+    iteration = Iteration(array, goal, star, sampling, own_level_db(goal, sidelobe_db), trim)
     return _synthesise(iteration, filled, real, lobes, dynamic_range_db, refine)
 
 
@@ -114,7 +114,7 @@ def judged(method: Callable[..., Excitation]) -> Callable[..., Design]:
     @wraps(method)
     def design(array: Array, goal: Goal, **options: Any) -> Design:
         excitation = method(array, goal, **options)
-        weights, level_db = excitation.weights, _own_level_db(goal, options.get("sidelobe_db"))
+        weights, level_db = excitation.weights, own_level_db(goal, options.get("sidelobe_db"))
         margins = (lobes_margin(Lobes(array, weights), level_db),) if level_db else ()
         figures = {"active_elements": int(np.count_nonzero(weights))}
         return Design(array, excitation, figures=figures, margins=margins)
@@ -137,7 +137,7 @@ def _aperture(array: Array) -> ModelArray:
     return array
 
 
-def _own_level_db(goal: Goal, sidelobe_db: float | None) -> float | None:
+def own_level_db(goal: Goal, sidelobe_db: float | None) -> float | None:
     return sidelobe_db or (None if goal.sidelobes else _SIDELOBE_DB)
 
 

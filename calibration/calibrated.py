@@ -1,0 +1,129 @@
+"""An array that is as measured in a cut, and keeps its model's shape everywhere else.
+
+    patternₙ(r̂) = common(α) · gₙ · modelₙ(r̂) + departureₙ(α) · exp(jk r̂·rₙ)
+
+α is the angle in the φ = 0 cut that has the same u as r̂. The gains g and the common factor are
+fitted, and the departure is all that they leave, so the measured patterns come back exactly.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.array import Array, ModelArray
+from ..model.coupling import Coupling
+from ..model.directions import Directions, angle_of, cut
+from ..model.elements import Component, Element
+from ..model.engine import Operator, steering
+from ..model.reach import on_cone
+from ..model.samples import Samples
+from ..model.units import Complexes, Mask, Reals
+
+_FADE_DEG = 20.0  # beyond the scan: a neighbour's field turns by a radian in about this angle
+_DARK = 1e-3  # of the model's strongest power: under it the model cannot tell the common factor
+_FITS = 8  # alternations between the gains and the common factor, which settle in three or four
+
+
+class CalibratedArray(ModelArray):
+    """A `ModelArray` whose elements each have a pattern of their own."""
+
+    @classmethod
+    def of(
+        cls, patterns: "ElementPatterns", over_band: Coupling | None = None
+    ) -> "CalibratedArray":
+        """`over_band` is diagonal, and holds how each channel's gain changes with frequency."""
+        model = patterns.model
+        return cls(
+            model.positions_wl,
+            patterns,
+            frequency_hz=model.frequency_hz,
+            coupling=over_band,
+            gains=patterns.usable * 1.0,
+            subarrays=model.subarrays,
+            switching=model.switching,
+        )
+
+    @property
+    def has_one_pattern(self) -> bool:
+        return False
+
+    @cached_property
+    def is_flat(self) -> bool:
+        assert isinstance(self.element, ElementPatterns)
+        return self.element.model.is_flat
+
+    @cached_property
+    def terms(self) -> int:
+        return len(self)
+
+    def operator(self, directions: Directions, component: Component = "co") -> Operator:
+        return Array.operator(self, directions, component)
+
+
+@dataclass(frozen=True, eq=False)
+class ElementPatterns(Element):
+    """Every element's pattern, less the phase of its place. It has a column for each.
+
+    `mixing` and `shaping` alter the model before it is fitted, to try what it may have wrong: the
+    first couples the elements, and the second is a power of cos θ on every one.
+    """
+
+    model: ModelArray
+    angles_deg: Reals
+    measured: Complexes
+    """(angles, elements)"""
+    usable: Mask
+    mixing: Complexes | None = None
+    shaping: float = 0.0
+
+    @property
+    def size_wl(self) -> float:
+        return self.model.element.size_wl
+
+    def _modelled(self, directions: Directions) -> Complexes:
+        response = self.model.response(directions)
+        if self.shaping:
+            # No real element is 20 dB down at its horizon without the model knowing of it.
+            response *= np.maximum(np.abs(directions[:, 2:]), 0.1) ** self.shaping
+        return response if self.mixing is None else response @ self.mixing
+
+    @cached_property
+    def _fit(self) -> tuple[Complexes, Samples]:
+        """The gains; and at each angle the common factor, then every element's departure."""
+        directions = cut(self.angles_deg)
+        modelled, measured = self._modelled(directions) * self.usable, self.measured * self.usable
+        powers = np.abs(modelled) ** 2
+        products = modelled.conj() * measured
+        # The range may turn every phase alike from stop to stop, so the start must not add them.
+        gains = products[powers.sum(axis=1).argmax()] / (powers.max(axis=0) + 1e-30)
+        common = np.ones(len(directions), complex)
+        for _ in range(_FITS):
+            strength = powers @ np.abs(gains) ** 2
+            dark = _DARK * strength.max() * (len(directions) > 1)
+            common = (products @ gains.conj() + dark) / (strength + dark)
+            gains = common.conj() @ products / (np.abs(common) ** 2 @ powers + 1e-30)
+        departure = measured - common[:, None] * gains * modelled
+        departure *= steering(self.model.positions_wl, directions).conj()
+        return gains, Samples(directions, np.column_stack([common, departure]))
+
+    @cached_property
+    def departure(self) -> float:
+        """How far the measured patterns lie from the model's shape: rms, relative to them."""
+        left = np.linalg.norm(self._fit[1].values[:, 1:])
+        return float(left / np.linalg.norm(self.measured * self.usable))
+
+    def response(
+        self, directions: Directions, rotations: Reals | None, component: Component
+    ) -> Complexes:
+        gains, fitted = self._fit
+        in_the_cut = on_cone(directions)
+        wanted_deg = angle_of(in_the_cut)
+        known_deg = np.clip(wanted_deg, self.angles_deg.min(), self.angles_deg.max())
+        parts = fitted.at(cut(known_deg))
+        fade = np.exp(-(((wanted_deg - known_deg) / _FADE_DEG) ** 2))
+        if not self.model.is_cut:  # a departure is as strong off the cut as the elements are
+            here, there = (self.model.response_norm(d) for d in (directions, in_the_cut))
+            fade *= np.minimum((here + 1e-9) / (there + 1e-9), 1)
+        shape = self._modelled(directions) * steering(self.model.positions_wl, directions).conj()
+        return parts[:, :1] * gains * shape + fade[:, None] * parts[:, 1:]

@@ -1,0 +1,158 @@
+"""A bench's array as far as it is known: measured in a cut, and modelled elsewhere."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..model.array import Array, MeasuredArray, ModelArray
+from ..model.coupling import Coupling
+from ..model.directions import Directions, cut
+from ..model.goal import Goal
+from ..model.limits import Stated, stated
+from ..model.reach import Reach
+from ..model.samples import Samples
+from ..model.switching import Switching
+from ..model.units import Complexes, Mask, Reals
+from .calibrated import CalibratedArray, ElementPatterns
+from .calibration import Band, Calibration
+from .plan import fill, named_angles
+
+# What a model may have wrong, where it was not measured.
+_COUPLING = 0.06  # at one wavelength, and falling as 1/distance: −18 dB between neighbours
+_COUPLING_PHASES = 6  # so that one is within 30° of the worst
+_SHAPING = 0.6  # the power of cos θ by which an element may fall faster, or slower
+
+
+@dataclass(frozen=True, eq=False)
+class KnownArray:
+    """A model, and its element patterns as measured at `angles_deg` in the φ = 0 cut.
+
+    With no patterns there is no calibration, and the model is all that is known. `sigma` is the
+    error of a pattern's sample, and `leakage` the most that passes with every channel muted.
+    """
+
+    model: Array
+    angles_deg: Reals | None = None
+    patterns: Complexes | None = None
+    usable: Mask | None = None
+    sigma: float = 0.0
+    leakage: float = 0.0
+    band: Band | None = None
+    switching: Switching | None = None
+
+    @classmethod
+    def of(cls, model: Array, known: Calibration | None) -> Self:
+        if known is None:
+            return cls(model)
+        measured = (known.angles_deg, known.patterns, ~known.dead & model.live)
+        leakage = float(np.abs(known.leakage).max())
+        return cls(known.tuned(model), *measured, known.sigma, leakage, known.band)
+
+    @cached_property
+    def scanned(self) -> MeasuredArray | None:
+        if self.angles_deg is None or self.patterns is None or len(self.angles_deg) == 1:
+            return None
+        assert self.usable is not None
+        own = {"frequency_hz": self.model.frequency_hz, "gains": self.usable * 1.0}
+        return MeasuredArray(cut(self.angles_deg), self.patterns, **own)
+
+    def unseen(self, limit: Stated, goal: Goal) -> Directions:
+        """The directions of a limit in which no element pattern was measured."""
+        assert self.angles_deg is not None and self.patterns is not None
+        samples = Samples(cut(self.angles_deg), self.patterns)
+        if limit.direction is not None:
+            return limit.direction[None][~samples.covers(limit.direction[None])]
+        if limit.kind == "power":
+            return goal.beam[None][~samples.covers(goal.beam[None])]
+        return Reach(samples, limit.area, goal, self.model).unseen
+
+    def has_seen(self, limit: Stated, goal: Goal) -> bool:
+        """Whether the scan holds every direction and frequency that a limit rests on."""
+        if self.scanned is None or goal.band_hz:
+            return False
+        beams = cut(goal.scan_deg) if goal.scan_deg else goal.beam[None]
+        return bool(self.scanned.samples.covers(beams).all()) and not len(self.unseen(limit, goal))
+
+    def is_measured_for(self, goal: Goal | None) -> bool:
+        """Whether that is so for all of a goal, with the levels that it only minimises."""
+        if self.scanned is None or not self.model.is_cut:
+            return False
+        if goal is None:
+            return True
+        areas = filter(None, (*goal.sidelobes, goal.coverage))
+        parts = [Stated("power", "the beam", 0), *(Stated("region", "", 0, area) for area in areas)]
+        return all(self.has_seen(part, goal) for part in [*parts, *stated(goal)])
+
+    @property
+    def departure(self) -> float:
+        """How far the scanned patterns lie from the model's shape: rms, relative to them."""
+        return self._patterns().departure
+
+    def array(self, goal: Goal | None) -> Array:
+        """The calibrated array to synthesise on: the patterns alone, where they suffice."""
+        if self.angles_deg is None or self.patterns is None or self.usable is None:
+            return self.model
+        if self.scanned and (self.is_measured_for(goal) or not isinstance(self.model, ModelArray)):
+            low, high = self.angles_deg.min(), self.angles_deg.max()
+            named = [angle for angle in named_angles(goal) if low <= angle <= high] if goal else []
+            fine = cut(fill([*named, low, high], 0.25))
+            patterns = self.scanned.samples.at(fine)
+            return self._switched(replace(self.scanned, directions=fine, patterns=patterns))
+        if self.scanned or self.over_band(goal):
+            return self._extended(goal)
+        nominal = self.model.response(cut(self.angles_deg))[0]
+        gains = self.usable * self.patterns[0] / np.where(self.usable, nominal, 1)
+        return self._switched(self.model.with_gains(gains))
+
+    def _switched(self, array: Array) -> Array:
+        return array if self.switching is None else array.with_switching(self.switching)
+
+    def _patterns(self, mixing: Complexes | None = None, shaping: float = 0.0) -> ElementPatterns:
+        assert isinstance(self.model, ModelArray) and self.angles_deg is not None
+        assert self.patterns is not None and self.usable is not None
+        measured = (self.angles_deg, self.patterns, self.usable)
+        return ElementPatterns(self.model, *measured, mixing, shaping)
+
+    def _extended(
+        self, goal: Goal | None, mixing: Complexes | None = None, shaping: float = 0.0
+    ) -> Array:
+        patterns = self._patterns(mixing, shaping)
+        return self._switched(CalibratedArray.of(patterns, self.over_band(goal)))
+
+    def over_band(self, goal: Goal | None) -> Coupling | None:
+        """Each channel's change of gain over the goal's band, if that was measured."""
+        band, model = self.band, self.model
+        if not (band and goal and goal.band_hz and isinstance(model, ModelArray)):
+            return None
+        assert model.frequency_hz
+        ends_hz = np.array([*goal.band_hz, model.frequency_hz])
+        if ends_hz.min() < band.frequencies_hz[0] or ends_hz.max() > band.frequencies_hz[-1]:
+            return None
+
+        def gains(frequency_hz: float) -> Complexes:
+            nominal = model.at(frequency_hz).response(cut(band.angle_deg))[0]
+            return (band.at(frequency_hz) + 1e-30) / (nominal + 1e-30)
+
+        changes = np.array([gains(f) for f in band.frequencies_hz]) / gains(model.frequency_hz)
+        # The path's delay is common to all, and would spoil an interpolation between two points.
+        changes *= np.exp(-1j * np.angle(changes[:, self.usable].sum(axis=1, keepdims=True)))
+        each = np.eye(len(model))
+        return Coupling(changes[:, None] * each - each, band.frequencies_hz, "voltage")
+
+    def plausible(self, goal: Goal) -> tuple[list[Array], list[Array]]:
+        """Arrays that agree with all that was measured: otherwise coupled, and otherwise shaped."""
+        model = self.model
+        if not isinstance(model, ModelArray) or self.is_measured_for(goal):
+            return [], []
+        apart = np.linalg.norm(model.positions_wl[:, None] - model.positions_wl, axis=2)
+        waves = _COUPLING * np.exp(-2j * np.pi * apart) / np.maximum(apart, 0.25) * (apart > 0)
+        turns = np.exp(2j * np.pi * np.arange(_COUPLING_PHASES) / _COUPLING_PHASES)
+        coupled = [self._extended(goal, np.eye(len(model)) + turn * waves) for turn in turns]
+        if not model.is_flat:
+            return coupled, []
+        ahead, aside = model.response_norm(cut([0, 60]))
+        can_widen = aside < ahead * 0.5**_SHAPING * 1.2  # no element is strongest at its horizon
+        powers = [_SHAPING, -_SHAPING] if can_widen else [_SHAPING]
+        return coupled, [self._extended(goal, shaping=power) for power in powers]

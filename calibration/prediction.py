@@ -1,0 +1,184 @@
+"""What a calibration predicts of a goal, and how far that can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..model import judging
+from ..model.array import Array, ModelArray
+from ..model.checks import Checks
+from ..model.directions import Directions
+from ..model.excitation import Excitation
+from ..model.figures import lobes_of
+from ..model.goal import Goal
+from ..model.limits import LOBES, Stated, method_limits_db, stated
+from ..model.lobes import Lobes, field_of_view
+from ..model.metrics import Metrics, evaluate
+from ..model.states import Codes, StateTable
+from ..model.survey import survey
+from ..model.units import FLOOR_DB, Reals, amplitude, db
+from ..model.verdict import Limit, describe_hz
+from .known_array import KnownArray
+from .wiring import find_wiring
+
+_SCATTER = 0.03  # rms between elements that should be alike, where no scan has shown it
+_PULSES_DB = 1.0  # of a sideband, whose edges and delays are measured at one angle only
+_POWER_DB = 0.05  # of a loss or an efficiency, in which the errors of all channels average
+
+_UNSURE = "the prediction is within its own uncertainty of the limit: measure it, or ease the limit"
+_UNCALIBRATED = "the channels' errors are not known: calibrate, and give --calibration"
+
+
+def predict_codes(known: KnownArray, codes: Codes, table: StateTable, goal: Goal | None) -> Metrics:
+    """The figures and the verdict of a state, by a table with its standard errors."""
+    return predict(known, Excitation(table.weights(codes)), goal, table.errors(codes))
+
+
+def predict(
+    known: KnownArray, excitation: Excitation, goal: Goal | None, errors: Reals | float = 0.0
+) -> Metrics:
+    """The figures and the verdict of an excitation whose weights have those standard errors."""
+    array = known.array(goal)
+    metrics = evaluate(array, excitation, goal)
+    if goal is None:
+        return metrics
+    doubts = Doubts(known, array, excitation, goal, errors)
+    return metrics.judged_by(
+        limit if limit.value_db is None else doubts.on(replace(limit, origin="predicted"))
+        for limit in metrics.limits
+    )
+
+
+class Doubts:
+    """The uncertainty of each limit, for one excitation.
+
+    It joins two things in quadrature: how far the level moves among plausible arrays that agree
+    with every reading, and what the errors of single channels can add to it.
+    """
+
+    def __init__(
+        self,
+        known: KnownArray,
+        array: Array,
+        excitation: Excitation,
+        goal: Goal,
+        errors: Reals | float,
+    ) -> None:
+        self._known = known
+        self._array = array
+        self._goal = goal
+        self._weights = array.drive(excitation, goal.harmonic)
+        self._errors = errors * np.abs(self._weights) / (np.abs(excitation.weights) + 1e-30)
+        self._is_modulated = excitation.is_modulated
+        self._stated = {(one.name, one.limit_db): one for one in stated(goal)}
+
+    def on(self, limit: Limit) -> Limit:
+        """The same entry, with its uncertainty."""
+        assert limit.value_db is not None
+        one = self._stated[limit.name, limit.limit_db]
+        if self._known.patterns is None:
+            return limit.doubted(_UNCALIBRATED)
+        if one.kind == "power":
+            return limit.doubted(_UNSURE, *np.hypot(self._spread(limit, np.asarray), _POWER_DB))
+        if one.kind == "sidebands" and not self._is_modulated:
+            return limit
+        if one.kind == "sidebands":
+            limit = limit.doubted(_UNSURE, _PULSES_DB, _PULSES_DB)
+        elif one.kind == "ripple":
+            weakest = amplitude(-limit.value_db - self._contour_db)
+            doubts_db = np.hypot(
+                self._spread(limit, np.asarray), db(1 + self._random(one) / weakest)
+            )
+            limit = limit.doubted(_UNSURE, *doubts_db)
+        else:
+            # An error in quadrature with a lobe leaves it as it is, but any error fills a null.
+            random = self._random(one) / (1 if one.kind == "null" else 2**0.5)
+            under, over = np.hypot(self._spread(limit, amplitude), random)
+            limit = judging.widened(limit, under, over, _UNSURE)
+        return limit.doubted(unknown) if (unknown := self._unknown(one)) else limit
+
+    @property
+    def _contour_db(self) -> float:
+        """How far the coverage's contour falls."""
+        assert self._goal.coverage
+        lit = survey(self._array, self._goal.coverage, self._goal.beam).directions
+        return float(np.ptp(db(self._goal.coverage.wanted(lit))))
+
+    @cached_property
+    def _levels_db(self) -> list[list[dict[str, float]]]:
+        """The margins on each plausible array, by the kind of its error."""
+        goal, weights = self._goal, self._weights
+
+        def levels_db(array: Array) -> dict[str, float]:
+            found = {
+                margin.name: margin.value_db for margin in Checks(array, goal).margins(weights)
+            }
+            if LOBES in method_limits_db(goal):
+                lobes = lobes_of(array, weights, goal, goal.beam)
+                found[LOBES] = (lobes.rival(lobes.height) or [FLOOR_DB])[0]
+            return found
+
+        return [list(map(levels_db, kind)) for kind in self._known.plausible(goal)]
+
+    @cached_property
+    def _own_db(self) -> dict[str, float]:
+        return {m.name: m.value_db for m in Checks(self._array, self._goal).margins(self._weights)}
+
+    def _spread(self, limit: Limit, scale: Callable[[Any], Reals]) -> Reals:
+        """How far under and over a level the plausible arrays reach, on that scale."""
+        spread = np.zeros(2)
+        for kind in self._levels_db:
+            own_db = self._own_db.get(limit.name, limit.value_db)
+            changes = scale([each.get(limit.name, own_db) for each in kind]) - scale(own_db)
+            spread = np.hypot(spread, [changes.min(initial=0), changes.max(initial=0)])
+        return spread
+
+    @cached_property
+    def _reference(self) -> float:
+        """The field that levels are relative to."""
+        if self._goal.is_aimed:
+            return float(abs(self._array.field(self._weights, self._goal.beam)))
+        return Lobes(self._array, self._weights).highest
+
+    def _random(self, one: Stated) -> float:
+        """What the errors of single channels can add to a field, relative to the beam."""
+        known, array, weights = self._known, self._array, self._weights
+        scatter = 0.0
+        if not known.has_seen(one, self._goal):
+            scatter = _SCATTER
+            if known.scanned and isinstance(known.model, ModelArray):
+                # Where it was not seen, an element departs from its model as much as where it was.
+                scatter = max(known.departure, _SCATTER / 2)
+        errors = np.hypot(self._errors, scatter * np.abs(weights))
+        channels = np.linalg.norm(array.response(self._directions(one)) * errors, axis=1).max()
+        sigma = np.hypot(channels, known.sigma * np.linalg.norm(weights))
+        return float(judging.SIGMAS * sigma + known.leakage) / self._reference
+
+    def _directions(self, one: Stated) -> Directions:
+        if one.direction is not None:
+            return one.direction[None]
+        area = one.area or field_of_view(self._array)
+        directions = survey(self._array, area, self._goal.beam).directions
+        return directions[:: len(directions) // 200 + 1]  # the elements' strength changes slowly
+
+    def _unknown(self, one: Stated) -> str | None:
+        """Why nothing bounds a level, if nothing does."""
+        known, goal, model = self._known, self._goal, self._known.model
+        if one.kind == "cross-polar":
+            return "a calibration holds one polarisation: design judges the model's other one"
+        if goal.band_hz and known.over_band(goal) is None:
+            band = describe_hz(goal.band_hz)
+            return f"the channels are not known over {band}: calibrate with --band"
+        if known.has_seen(one, goal) or not isinstance(model, ModelArray):
+            return None
+        assert known.angles_deg is not None and known.patterns is not None
+        assert known.usable is not None
+        wiring = find_wiring(model, known.angles_deg, known.patterns, known.usable)
+        if np.any(wiring != np.arange(len(model))):
+            return "some channels feed other elements than the bench file says: mend the wiring"
+        if model.is_flat and np.any(known.unseen(one, goal)[:, 2] < -1e-3):
+            return "a model says nothing of the back of a real board: scan there"
+        return None
