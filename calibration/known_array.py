@@ -41,6 +41,8 @@ class KnownArray:
     leakage: float = 0.0
     band: Band | None = None
     switching: Switching | None = None
+    misfit: float = 0.0
+    """By how much a prediction has been seen to miss a scan."""
 
     @classmethod
     def of(cls, model: Array, known: Calibration | None) -> Self:
@@ -95,9 +97,10 @@ class KnownArray:
         if self.angles_deg is None or self.patterns is None or self.usable is None:
             return self.model
         if self.scanned and (self.is_measured_for(goal) or not isinstance(self.model, ModelArray)):
-            low, high = self.angles_deg.min(), self.angles_deg.max()
-            named = [angle for angle in named_angles(goal) if low <= angle <= high] if goal else []
-            fine = cut(fill([*named, low, high], 0.25))
+            # A positioner may stop a little short of an angle that the scan still covers.
+            named = np.array([-90, 90, *(named_angles(goal) if goal else ())], float)
+            named = named[self.scanned.samples.covers(cut(named))]
+            fine = cut(fill([*named, self.angles_deg.min(), self.angles_deg.max()], 0.25))
             patterns = self.scanned.samples.at(fine)
             return self._switched(replace(self.scanned, directions=fine, patterns=patterns))
         if self.scanned or self.over_band(goal):

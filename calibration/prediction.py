@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..model import judging
-from ..model.array import Array, ModelArray
+from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.checks import Checks
 from ..model.directions import Directions
 from ..model.excitation import Excitation
-from ..model.figures import lobes_of
+from ..model.figures import lobes_of, with_levels
 from ..model.goal import Goal
 from ..model.limits import LOBES, Stated, method_limits_db, stated
 from ..model.lobes import Lobes, field_of_view
 from ..model.metrics import Metrics, evaluate
+from ..model.pattern import Pattern
 from ..model.states import Codes, StateTable
 from ..model.survey import survey
 from ..model.units import FLOOR_DB, Reals, amplitude, db
@@ -50,6 +51,47 @@ def predict(
         limit if limit.value_db is None else doubts.on(replace(limit, origin="predicted"))
         for limit in metrics.limits
     )
+
+
+def completed(read: Metrics, predicted: Metrics, is_measured: bool) -> Metrics:
+    """What a scan read, with predictions for what it does not show.
+
+    Unless it `is_measured` in every direction, a level is the worse of the two.
+    """
+    assert read.verdict
+    unread = ("loss_db", "efficiency", "feed_efficiency", "sideband_db", "sideband_harmonic")
+    filled = {key: getattr(predicted, key) for key in unread if getattr(read, key) is None}
+    margins = {(margin.name, margin.limit_db): margin for margin in read.margins}
+    for margin in predicted.margins:
+        seen = margins.setdefault((margin.name, margin.limit_db), margin)
+        is_an_area = not margin.name.startswith("null")
+        if is_an_area and not is_measured and margin.value_db > seen.value_db:
+            margins[margin.name, margin.limit_db] = margin
+    metrics = replace(read, **filled)
+    lobe_db, seen_db = predicted.highest_lobe_db, read.highest_lobe_db
+    if not is_measured and lobe_db is not None and (seen_db is None or lobe_db > seen_db):
+        where = predicted.highest_lobe_deg
+        metrics = replace(
+            metrics, sidelobe_db=lobe_db, highest_lobe_db=lobe_db, highest_lobe_deg=where
+        )
+    metrics = with_levels(metrics, list(margins.values()))
+    return metrics.judged_by(read.verdict.completed_by(predicted.limits).limits)
+
+
+def checked_by(
+    known: KnownArray, excitation: Excitation, read: Pattern, harmonic: int = 0
+) -> KnownArray:
+    """The same array, trusted no further than it predicted a scan."""
+    array = known.array(None)
+    inside = (
+        array.samples.covers(read.directions) if isinstance(array, MeasuredArray) else slice(None)
+    )
+    expected = np.abs(array.field(array.drive(excitation, harmonic), read.directions[inside]))
+    heights = np.abs(read.field[inside])
+    misfit = heights * (expected @ heights) / (heights @ heights) - expected  # the path may drift
+    # Most stops lie among the sidelobes, and a median of 0.67 σ is theirs.
+    stray = judging.SIGMAS * float(np.median(np.abs(misfit))) / 0.67
+    return replace(known, misfit=stray)
 
 
 class Doubts:
@@ -155,7 +197,7 @@ class Doubts:
         errors = np.hypot(self._errors, scatter * np.abs(weights))
         channels = np.linalg.norm(array.response(self._directions(one)) * errors, axis=1).max()
         sigma = np.hypot(channels, known.sigma * np.linalg.norm(weights))
-        return float(judging.SIGMAS * sigma + known.leakage) / self._reference
+        return max(float(judging.SIGMAS * sigma + known.leakage), known.misfit) / self._reference
 
     def _directions(self, one: Stated) -> Directions:
         if one.direction is not None:

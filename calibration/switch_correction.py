@@ -56,9 +56,14 @@ class Corrector:
         return self.predict(self.model, self.design)
 
     def predict(self, array: Array, excitation: Excitation) -> Metrics:
-        return evaluate(array, self.shown(array, excitation), self.goal)
+        return evaluate(array, self._shown(array, excitation), self.goal)
 
-    def shown(self, array: Array, excitation: Excitation) -> Excitation:
+    def judge(self, known: KnownArray, excitation: Excitation, errors: Reals) -> Metrics:
+        """The same, with a verdict that allows for those standard errors of the weights."""
+        shown = self._shown(known.array(self.goal), excitation)
+        return predict(known, shown, self.goal, errors)
+
+    def _shown(self, array: Array, excitation: Excitation) -> Excitation:
         """A static state as plain weights, for it has no sidebands to speak of."""
         if self.design.is_modulated or excitation.is_modulated:
             return excitation
@@ -147,7 +152,7 @@ class Corrector:
         def attempt(rooms_db: Room) -> tuple[float, Metrics]:
             room_db = ROOM_DB + max(rooms_db.values(), default=0)
             polished = self.polished(array, start, room_db)
-            return room_db, predict(known, self.shown(array, polished), self.goal, errors)
+            return room_db, self.judge(known, polished, errors)
 
         if len(measured) == len(stated(self.goal)):
             return ROOM_DB

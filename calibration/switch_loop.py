@@ -39,6 +39,8 @@ class Round:
     pattern: Pattern | None = None
     """None with no positioner."""
     read: Metrics | None = None
+    noise: float = 0.0
+    """The standard error of one reading."""
 
     @property
     def margin_db(self) -> float:
@@ -178,10 +180,8 @@ class SwitchLoop:
         order = np.argsort(reached, kind="stable")
         values = np.abs(lines) if self._rig.reach else lines  # a radio's phases mean nothing
         pattern = Pattern(cut(reached[order]), values[order], harmonics=harmonics.tolist())
-        read = evaluate_pattern(
-            pattern, self._goal, array=self._model, noise=float(np.median(noise))
-        )
-        return replace(trial, pattern=pattern, read=read)
+        read = evaluate_pattern(pattern, self._goal)
+        return replace(trial, pattern=pattern, read=read, noise=float(np.median(noise)))
 
     def _harmonics(self, array: Array, excitation: Excitation) -> Integers:
         """As far as any is predicted within 6 dB of the highest sideband; the wanted one first."""

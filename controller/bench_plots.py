@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..calibration.calibration import Calibration
+from ..calibration.known_array import KnownArray
 from ..calibration.loop import LoopState
-from ..model.array import Array, MeasuredArray
+from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.directions import BORESIGHT, cut
 from ..model.excitation import Excitation
 from ..model.goal import Goal
@@ -30,13 +31,14 @@ def of_run(
     if state.final:
         angles = np.linspace(state.final.angle_deg.min(), state.final.angle_deg.max(), 721)
 
+    beam = goal.beam if goal.is_aimed else None  # or else levels are relative to the peak
+
     def computed(
         name: str, array: Array, excitation: Excitation, colour: str, **style: Any
     ) -> Trace:
         level = plots.levels(array, excitation.carrier, cut(angles))
-        return line(
-            name, angles, level - db(array.field(excitation.carrier, goal.beam)), colour, **style
-        )
+        zero = db(array.field(excitation.carrier, beam)) if beam is not None else np.nanmax(level)
+        return line(name, angles, level - zero, colour, **style)
 
     traces = plots.goal_traces(goal, angles, summary["sidelobe_db"])
     traces.append(computed("ideal model (computed)", model, ideal, GREY, dash="dash", width=1.5))
@@ -44,10 +46,13 @@ def of_run(
         caption = "Dots are readings, and lines only join them."
         if before := state.uncalibrated:
             traces += _readings(f"uncalibrated ({origin})", before, angles, None, ORANGE)
+        if beam is None:
+            caption += " Each pattern is relative to its own peak."
+        elif before:
             caption += (
                 " The uncalibrated pattern is relative to its own peak, the rest to the beam."
             )
-        traces += _readings(f"final ({origin})", state.final, angles, goal.beam, BLUE)
+        traces += _readings(f"final ({origin})", state.final, angles, beam, BLUE)
     else:
         weights = state.excitation
         traces.append(
@@ -61,7 +66,13 @@ def of_run(
     main = plots.cut_chart("Pattern", traces, plots.floor_db(goal, summary["sidelobe_db"]))
     main.caption = caption
     convergence = [_convergence(summary, goal)] if state.final else []
-    return [main, *convergence, *of_calibration(state.calibration, model, nominal)]
+    unseen = []
+    if not model.is_cut and isinstance(model, ModelArray):
+        array = KnownArray.of(model, state.calibration).array(goal)
+        unseen = [plots.uv_map(array, state.excitation.carrier, goal, summary)]
+        unseen[0].title += " (predicted)"
+        unseen[0].caption = "Off the line v = 0 this is the model, with what was measured."
+    return [main, *unseen, *convergence, *of_calibration(state.calibration, model, nominal)]
 
 
 def _readings(

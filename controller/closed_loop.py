@@ -1,20 +1,21 @@
 """The commands that close the loop: run and demo."""
 
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..calibration.calibration import Calibration
+from ..calibration.known_array import KnownArray
 from ..calibration.loop import Loop, LoopState
+from ..calibration.prediction import checked_by, completed, predict
 from ..model import files
-from ..model.array import Array, MeasuredArray
-from ..model.checks import Checks, Margin
+from ..model.array import Array
 from ..model.errors import InstrumentError, collect_notes, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
 from ..model.metrics import Metrics, evaluate, evaluate_pattern
 from ..model.schema import blame
+from ..model.verdict import Verdict
 from . import bench_plots
 from .assessment import verdict
 from .bench import Bench, array_of
@@ -56,8 +57,8 @@ def run(
         with blame(f"{loaded.path} on {bench.path}"):
             ideal = method(model, goal)
             on_model = evaluate(model, ideal, goal)
-        if shortfall := on_model.shortfall():
-            note(f"even on the ideal model {shortfall}")
+        if on_model.verdict and (missed := on_model.verdict.having("missed")):
+            note(f"even on the ideal model {Verdict(tuple(missed)).shortfall}")
         _note_what_is_unseen(model, goal, bench)
         if ideal.is_modulated or "beamformer" not in bench.settings:
             if calibration is not None:
@@ -82,14 +83,13 @@ def run(
         state = loop.state
         excitation = state.excitation
         assert excitation and state.calibration
-        calibrated = state.calibration.array(model)
+        known = KnownArray.of(model, state.calibration)
         if state.final:
             state.final.origin = bench.origin
             files.write_pattern(folder.path / "pattern.csv", state.final)
-            metrics = _with_loss(evaluate_pattern(state.final, goal), calibrated, excitation, goal)
-        else:
-            metrics = evaluate(calibrated, excitation, goal)
+        metrics = _judged(state, known, goal)
         figures = verdict(metrics, bench.origin if state.final else "predicted")
+        figures |= {"reading_noise": state.noise} if state.final else {}
         figures |= {"ideal": _brief(on_model)} | _history(state, goal) | {"max_sweeps": loop.budget}
         figures |= state.faults | (drift_figures(state.drift) if state.drift else {})
         if state.electronic:
@@ -120,10 +120,12 @@ def _note_what_is_unseen(model: Array, goal: Goal, bench: Bench) -> None:
     limits = bench.limits_deg
     if limits is None or limits[0] == limits[1]:
         note("with no positioner only one angle is measured: the pattern is predicted from it")
+    elif not model.is_cut:
+        note("only the φ = 0 cut is measured: elsewhere the pattern is predicted, from the model")
     elif any(region.angle_deg is None for region in goal.sidelobes) and (
-        not model.is_cut or limits[0] > -90 or limits[1] < 90
+        limits[0] > -90 or limits[1] < 90
     ):
-        note(f"regions are judged only in the φ = 0 cut, from {limits[0]:g}° to {limits[1]:g}°")
+        note(f"only {limits[0]:g}° to {limits[1]:g}° is measured: beyond, the pattern is predicted")
 
 
 def _run_and_apply(loop: Loop, connected: Session, bench: Bench) -> None:
@@ -150,12 +152,16 @@ def _save(state: LoopState, bench: Bench, folder: RunFolder) -> None:
         files.write_weights(folder.path / "weights.csv", state.excitation, bench.array)
 
 
-def _with_loss(metrics: Metrics, array: Array, excitation: Excitation, goal: Goal) -> Metrics:
-    """A pattern does not show the loss; the measured element patterns and code tables do."""
-    assert isinstance(array, MeasuredArray)
-    loss_db = Checks(array, Goal(beam_deg=goal.beam_deg)).loss_db(excitation.weights)
-    limit = () if goal.max_loss_db is None else (Margin("loss", loss_db, goal.max_loss_db),)
-    return replace(metrics, loss_db=loss_db).with_margins(*limit)
+def _judged(state: LoopState, known: KnownArray, goal: Goal) -> Metrics:
+    """By the final scan, and by a prediction for what that does not show."""
+    assert state.calibration and state.best and state.excitation
+    errors = state.calibration.table.errors(state.best)
+    if state.final is None:
+        return predict(known, state.excitation, goal, errors)
+    known = checked_by(known, state.excitation, state.final)
+    read = evaluate_pattern(state.final, goal, array=known.model, noise=state.noise)
+    predicted = predict(known, state.excitation, goal, errors)
+    return completed(read, predicted, known.is_measured_for(goal))
 
 
 def _brief(metrics: Metrics) -> dict[str, Any]:

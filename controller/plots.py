@@ -9,6 +9,7 @@ from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.directions import angle_of, cut, from_uv, in_cut, phi_of, spherical, theta_of
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.lobes import Lobes
 from ..model.metrics import evaluate_pattern
 from ..model.pattern import Pattern
 from ..model.tolerance import Yield
@@ -25,7 +26,7 @@ def floor_db(goal: Goal | None, sidelobe_db: float | None) -> float:
     levels = [(sidelobe_db or 0) - 20, -40]
     if goal:
         levels += [region.level_db - 15 for region in goal.sidelobes if region.level_db]
-        levels += [goal.null_level_db - 15] * bool(goal.nulls_deg)
+        levels += [goal.null_level_db - 15] * bool(goal.nulls_deg or goal.difference)
     return 10 * float(np.floor(max(min(levels), -160) / 10))
 
 
@@ -46,7 +47,8 @@ def goal_traces(
             box |= {"fill": "toself", "fillcolor": "rgba(198,47,47,0.09)", "hoverinfo": "skip"}
             first = all(trace["name"] != name for trace in traces)
             traces.append(box | {"legendgroup": name, "showlegend": first})
-    nulls = goal.nulls[in_cut(goal.nulls) & (phi_deg == 0)]
+    nulls = np.vstack([goal.nulls, goal.beam]) if goal.difference else goal.nulls
+    nulls = nulls[in_cut(nulls) & (phi_deg == 0)]
     if len(nulls):
         limit = [goal.null_level_db] * len(nulls)
         traces.append(
@@ -183,6 +185,13 @@ def _polar(angles: Reals, level: Reals, floor: float, top: float) -> Chart:
     return Chart(
         "Polar", [trace], {"polar": polar | {"sector": [0, 180 if abs(angles).max() < 91 else 360]}}
     )
+
+
+def uv_map(array: Array, weights: Complexes, goal: Goal, summary: dict[str, Any]) -> Chart:
+    zero = (
+        db(array.field(weights, goal.beam)) if goal.is_aimed else db(Lobes(array, weights).highest)
+    )
+    return _uv(array, weights, float(zero), floor_db(goal, summary["sidelobe_db"]))
 
 
 def _uv(array: Array, weights: Complexes, zero: float, floor: float) -> Chart:

@@ -4,11 +4,16 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from ..model.verdict import describe_hz
 from .charts import Chart
 from .exhibits import LABELS
 
 _FIGURES = {
     "sidelobe_db": ("sidelobes", "{:z.2f} dB"),
+    "highest_lobe_db": ("highest lobe", "{:z.2f} dB"),
+    "null_angle_deg": ("null angle", "{:z.2f}°"),
+    "null_depth_db": ("null depth", "{:z.1f} dB"),
+    "null_slope_per_deg": ("null slope", "{:.3f} of the peak a degree"),
     "directivity_dbi": ("directivity", "{:z.2f} dBi"),
     "pointing_deg": ("pointing", "{:z.2f}°"),
     "beamwidth_deg": ("beamwidth", "{:.2f}°"),
@@ -53,9 +58,39 @@ _ORIGINS = {
 
 
 def headline(summary: dict[str, Any]) -> str:
-    state = {True: "Goal met", False: "Goal not met", None: "Done"}[summary["goal_met"]]
+    state = {True: "Goal met", False: "Goal missed", None: "Done"}[summary["goal_met"]]
     state = summary.get("verdict", state)
-    return f"{state} ({_ORIGINS[summary['origin']]})" if "origin" in summary else state
+    if "origin" not in summary:
+        return state
+    origin = _ORIGINS[summary["origin"]]
+    is_read = summary["origin"] in ("measured", "simulated")
+    if is_read and any(row["origin"] == "predicted" for row in summary.get("limits", ())):
+        origin += "; in part predicted"
+    return f"{state} ({origin})"
+
+
+def limits(summary: dict[str, Any]) -> list[dict[str, str]]:
+    """Each entry of the verdict, in words."""
+    rows = []
+    for row in summary.get("limits", ()):
+        value = "" if row["value_db"] is None else f"{row['value_db']:z.2f} dB"
+        if row["origin"] == "predicted" or (value and row["state"] == "not judged"):
+            over_db = row["uncertainty_db"][1]
+            value += "" if over_db is None else f", at most {row['value_db'] + over_db:z.2f}"
+        scan = "scanned from {:g}° to {:g}°".format(*row["scan_deg"]) if row["scan_deg"] else ""
+        covers = (row["directions"], describe_hz(row["frequencies_hz"]), scan)
+        rows.append(
+            {
+                "state": row["state"],
+                "name": f"beam {row['beam']}: {row['name']}" if "beam" in row else row["name"],
+                "value": value,
+                "limit": f"{row['limit_db']:z.4g} dB",
+                "origin": row["origin"] or "",
+                "covers": ", ".join(filter(None, covers)),
+                "left": row["left"] or "",
+            }
+        )
+    return rows
 
 
 def figures(summary: dict[str, Any]) -> dict[str, str]:
@@ -64,9 +99,11 @@ def figures(summary: dict[str, Any]) -> dict[str, str]:
         for key, (label, form) in (_FIGURES | LABELS).items()
         if summary.get(key) is not None
     }
-    if summary.get("beamwidth_y_deg") is not None:
+    if summary.get("null_angle_deg") is not None:  # a difference beam points with its null
+        del shown["pointing"]
+    elif summary.get("beamwidth_y_deg") is not None:
         shown["pointing"] = "θ {peak_theta_deg:.2f}°, φ {peak_phi_deg:z.1f}°".format(**summary)
-    if summary.get("null_db"):
+    if len(summary.get("null_db") or ()) > (summary.get("null_depth_db") is not None):
         shown["shallowest null"] = f"{max(summary['null_db']):.1f} dB"
     if summary.get("ripple_db"):
         shown["ripple"] = f"{summary['ripple_db']:.2f} dB"
@@ -91,6 +128,8 @@ def write_report(folder: Path, title: str, summary: dict[str, Any], charts: list
             summary=summary,
             headline=headline(summary),
             figures=figures(summary),
+            limits=limits(summary),
+            free=[row for row in summary.get("margins", ()) if row["limit_db"] is None],
             charts=[vars(chart) for chart in charts],
             plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
         )

@@ -1,19 +1,19 @@
 """The command run, on a bench with switches."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..calibration.switch_correction import Corrector
+from ..calibration.prediction import checked_by, completed
+from ..calibration.switch_correction import TUNED_ERROR, Corrector
 from ..calibration.switch_files import save_calibration
 from ..calibration.switch_loop import SwitchLoop, SwitchState
 from ..model import files
 from ..model.array import Array
 from ..model.errors import note
 from ..model.excitation import Excitation
-from ..model.metrics import Metrics
+from ..model.metrics import Metrics, evaluate_pattern
 from ..model.pattern import Pattern
 from ..model.schema import blame
 from ..model.table import write_table
@@ -55,7 +55,9 @@ def run_switched(
 
     best = state.best
     origin = bench.origin if best.pattern else "predicted"
-    figures = verdict(_judged(state, spec), origin) | timing | _history(state, corrector)
+    if best.pattern:
+        best.pattern.origin = origin
+    figures = verdict(_judged(state, corrector), origin) | timing | _history(state, corrector)
     if best.excitation.is_modulated:
         seen = best.read is not None and best.read.sideband_db is not None
         figures["sideband_origin"] = origin if seen else "predicted"
@@ -67,8 +69,7 @@ def run_switched(
     if not (board.has_beamformer or spec.goal.harmonic):  # a harmonic's phase is a pulse's start
         figures["phase_cost_db"] = _phase_cost(state, corrector)
     _note_what_is_unseen(state, board)
-    if best.pattern:
-        best.pattern.origin = origin
+    figures |= {"reading_noise": best.noise} if best.pattern else {}
     summary = folder.finish(figures)
     write_report(
         folder.path, spec.path.stem, summary, switch_plots.of_run(corrector, state, summary)
@@ -98,16 +99,17 @@ def _write_harmonics(path: Path, pattern: Pattern) -> None:
     write_table(path, columns | {"level_db": db(pattern.values[:, 0].T).ravel()})
 
 
-def _judged(state: SwitchState, spec: Spec) -> Metrics:
-    """What was read, filled in with predictions of what a scan does not show."""
-    read, predicted = state.best.read, state.best.predicted.with_min_efficiency(spec.min_efficiency)
-    if read is None:
-        return predicted
-    unseen = ("loss_db", "efficiency", "feed_efficiency", "sideband_db", "sideband_harmonic")
-    filled = {key: getattr(predicted, key) for key in unseen if getattr(read, key) is None}
-    names = {margin.name for margin in read.margins}
-    more = [margin for margin in predicted.margins if margin.name not in names]
-    return replace(read, **filled).with_margins(*more)
+def _judged(state: SwitchState, corrector: Corrector) -> Metrics:
+    """By the best round's scan, and by a prediction for what that does not show."""
+    assert state.known
+    best, known, goal = state.best, state.known, corrector.goal
+    errors = TUNED_ERROR * np.abs(best.excitation.weights)
+    if best.pattern is None:
+        return corrector.judge(known, best.excitation, errors)
+    known = checked_by(known, best.excitation, best.pattern, goal.harmonic)
+    read = evaluate_pattern(best.pattern, goal, array=known.model, noise=best.noise)
+    predicted = corrector.judge(known, best.excitation, errors)
+    return completed(read, predicted, known.is_measured_for(goal))
 
 
 def _brief(metrics: Metrics) -> dict[str, Any]:
