@@ -22,6 +22,7 @@ from .plan import fill, named_angles
 # What a model may have wrong, where it was not measured.
 _COUPLING = 0.06  # at one wavelength, and falling as 1/distance: −18 dB between neighbours
 _COUPLING_PHASES = 6  # so that one is within 30° of the worst
+_SCATTER = 0.03  # rms between elements that should be alike
 _SHAPING = 0.6  # the power of cos θ by which an element may fall faster, or slower
 
 
@@ -87,10 +88,41 @@ class KnownArray:
         parts = [Stated("power", "the beam", 0), *(Stated("region", "", 0, area) for area in areas)]
         return all(self.has_seen(part, goal) for part in [*parts, *stated(goal)])
 
+    @cached_property
+    def _waves(self) -> Complexes:
+        """A coupling of 1 at one wavelength, which falls and turns as a spherical wave does."""
+        assert isinstance(self.model, ModelArray)
+        places_wl = self.model.positions_wl
+        apart = np.linalg.norm(places_wl[:, None] - places_wl, axis=2)
+        return np.exp(-2j * np.pi * apart) / np.maximum(apart, 0.25) * (apart > 0)
+
+    @cached_property
+    def _strays(self) -> tuple[float, float]:
+        """What a scan shows of the model's errors: the coupling's size, and the scatter left.
+
+        The coupling's phase is not kept, for it need not be the same along y as along x.
+        """
+        from scipy.optimize import minimize
+
+        if self.scanned is None or not isinstance(self.model, ModelArray):
+            return _COUPLING, _SCATTER
+
+        def left(parts: Reals) -> float:
+            mixing = np.eye(len(self.model)) + complex(*parts) * self._waves
+            return self._patterns(mixing).departure
+
+        start = _COUPLING * np.array([[0, 0], [1, 0], [0, 1]])
+        options = {"initial_simplex": start, "xatol": 3e-3, "fatol": 1e-3}
+        found = minimize(left, start[0], method="Nelder-Mead", options=options)
+        return max(float(np.hypot(*found.x)), _COUPLING), max(float(found.fun), _SCATTER / 2)
+
     @property
-    def departure(self) -> float:
-        """How far the scanned patterns lie from the model's shape: rms, relative to them."""
-        return self._patterns().departure
+    def scatter(self) -> float:
+        """How far single elements may stray from the model where they were not seen: rms.
+
+        It is as far as they stray where they were.
+        """
+        return self._strays[1]
 
     def array(self, goal: Goal | None) -> Array:
         """The calibrated array to synthesise on: the patterns alone, where they suffice."""
@@ -149,8 +181,7 @@ class KnownArray:
         model = self.model
         if not isinstance(model, ModelArray) or self.is_measured_for(goal):
             return [], []
-        apart = np.linalg.norm(model.positions_wl[:, None] - model.positions_wl, axis=2)
-        waves = _COUPLING * np.exp(-2j * np.pi * apart) / np.maximum(apart, 0.25) * (apart > 0)
+        waves = self._strays[0] * self._waves
         turns = np.exp(2j * np.pi * np.arange(_COUPLING_PHASES) / _COUPLING_PHASES)
         coupled = [self._extended(goal, np.eye(len(model)) + turn * waves) for turn in turns]
         if not model.is_flat:

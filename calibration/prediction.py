@@ -25,7 +25,6 @@ from ..model.verdict import Limit, describe_hz
 from .known_array import KnownArray
 from .wiring import find_wiring
 
-_SCATTER = 0.03  # rms between elements that should be alike, where no scan has shown it
 _PULSES_DB = 1.0  # of a sideband, whose edges and delays are measured at one angle only
 _POWER_DB = 0.05  # of a loss or an efficiency, in which the errors of all channels average
 
@@ -97,8 +96,8 @@ def checked_by(
 class Doubts:
     """The uncertainty of each limit, for one excitation.
 
-    It joins two things in quadrature: how far the level moves among plausible arrays that agree
-    with every reading, and what the errors of single channels can add to it.
+    It is the sum of two things: how far the level moves among plausible arrays that agree with
+    every reading, and what the errors of single channels can add to it.
     """
 
     def __init__(
@@ -124,21 +123,19 @@ class Doubts:
         if self._known.patterns is None:
             return limit.doubted(_UNCALIBRATED)
         if one.kind == "power":
-            return limit.doubted(_UNSURE, *np.hypot(self._spread(limit, np.asarray), _POWER_DB))
+            return limit.doubted(_UNSURE, *self._spread(limit, np.asarray) + _POWER_DB)
         if one.kind == "sidebands" and not self._is_modulated:
             return limit
         if one.kind == "sidebands":
             limit = limit.doubted(_UNSURE, _PULSES_DB, _PULSES_DB)
         elif one.kind == "ripple":
             weakest = amplitude(-limit.value_db - self._contour_db)
-            doubts_db = np.hypot(
-                self._spread(limit, np.asarray), db(1 + self._random(one) / weakest)
-            )
+            doubts_db = self._spread(limit, np.asarray) + db(1 + self._random(one) / weakest)
             limit = limit.doubted(_UNSURE, *doubts_db)
         else:
             # An error in quadrature with a lobe leaves it as it is, but any error fills a null.
             random = self._random(one) / (1 if one.kind == "null" else 2**0.5)
-            under, over = np.hypot(self._spread(limit, amplitude), random)
+            under, over = self._spread(limit, amplitude) + random
             limit = judging.widened(limit, under, over, _UNSURE)
         return limit.doubted(unknown) if (unknown := self._unknown(one)) else limit
 
@@ -188,14 +185,10 @@ class Doubts:
     def _random(self, one: Stated) -> float:
         """What the errors of single channels can add to a field, relative to the beam."""
         known, array, weights = self._known, self._array, self._weights
-        scatter = 0.0
-        if not known.has_seen(one, self._goal):
-            scatter = _SCATTER
-            if known.scanned and isinstance(known.model, ModelArray):
-                # Where it was not seen, an element departs from its model as much as where it was.
-                scatter = max(known.departure, _SCATTER / 2)
+        scatter = 0.0 if known.has_seen(one, self._goal) else known.scatter
         errors = np.hypot(self._errors, scatter * np.abs(weights))
-        channels = np.linalg.norm(array.response(self._directions(one)) * errors, axis=1).max()
+        each = np.linalg.norm(array.response(self._directions(one)) * errors, axis=1)
+        channels = np.quantile(each, 0.8)  # where the elements are strong, but for a lone peak
         sigma = np.hypot(channels, known.sigma * np.linalg.norm(weights))
         return max(float(judging.SIGMAS * sigma + known.leakage), known.misfit) / self._reference
 

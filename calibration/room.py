@@ -9,7 +9,7 @@ from ..model.units import amplitude
 from ..model.verdict import Limit
 
 _MOST_DB = 9.0  # a limit that needs more room is out of a prediction's reach
-_SPARE_DB = 0.2  # for the next state, whose prediction is a little different
+_SPARE = 0.25  # of the uncertainty: later rounds move the prediction by about that much
 _TRIES = 3
 
 State = TypeVar("State")
@@ -35,7 +35,8 @@ def leave_room(
         for limit in doubtful:
             # Where the level already lies under what was aimed at, start from the level.
             held_db = max(room_db.get(limit.name, 0), limit.limit_db - (limit.value_db or 0))
-            room_db[limit.name] = held_db + limit.highest_db - limit.limit_db + _SPARE_DB
+            lacking_db = limit.highest_db - limit.limit_db
+            room_db[limit.name] = held_db + lacking_db + _SPARE * limit.over_db
         try:
             with collect_notes():  # remarks on a draft would be taken for remarks on the result
                 state, metrics = attempt(dict(room_db))
