@@ -14,6 +14,7 @@ from ..model.checks import Checks
 from ..model.directions import angle_of, cut, in_cut
 from ..model.errors import InputError
 from ..model.goal import Goal
+from ..model.limits import in_one_pattern
 from ..model.samples import Samples
 from ..model.schema import Angle, Count, Number, Section
 from ..model.states import Codes, StateTable
@@ -133,7 +134,7 @@ def check_reach(goal: Goal, limits_deg: tuple[float, float]) -> None:
                 )
     # This raises for a region that has nothing within reach.
     reach = cut(fill(limits_deg, 0.05))
-    Checks(MeasuredArray(reach, np.ones((len(reach), 1), complex)), goal)
+    Checks(MeasuredArray(reach, np.ones((len(reach), 1), complex)), in_one_pattern(goal))
 
 
 def named_angles(goal: Goal) -> list[float]:

@@ -1,7 +1,7 @@
 """What a calibration predicts of a goal, and how far that can be trusted."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,17 +10,17 @@ import numpy as np
 from ..model import judging
 from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.checks import Checks
-from ..model.directions import Directions
+from ..model.directions import Directions, cut
 from ..model.excitation import Excitation
 from ..model.figures import lobes_of, with_levels
 from ..model.goal import Goal
 from ..model.limits import LOBES, Stated, method_limits_db, stated
 from ..model.lobes import Lobes, field_of_view
-from ..model.metrics import Metrics, evaluate
+from ..model.metrics import Metrics, evaluate, evaluate_pattern
 from ..model.pattern import Pattern
 from ..model.states import Codes, StateTable
 from ..model.survey import survey
-from ..model.units import FLOOR_DB, Reals, amplitude, db
+from ..model.units import FLOOR_DB, Complexes, Reals, amplitude, db
 from ..model.verdict import Limit, describe_hz
 from .known_array import KnownArray
 from .wiring import find_wiring
@@ -217,3 +217,27 @@ class Doubts:
         if model.is_flat and np.any(known.unseen(one, goal)[:, 2] < -1e-3):
             return "a model says nothing of the back of a real board: scan there"
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class Steered:
+    """A beam for an electronic scan. `responses` are the channels' towards the fixed source."""
+
+    model: ModelArray
+    source_deg: float
+    responses: Complexes
+    excitation: Excitation
+
+    def limits(self, read: Pattern, goal: Goal, noise: float) -> list[Limit]:
+        """Such a scan reads the array factor, so the elements' patterns make it a prediction."""
+        model, source = self.model, cut(self.source_deg)
+        elements = model.response_norm(read.directions) / model.response_norm(source[None])
+        values = read.values * elements[:, None, None]
+        pattern = Pattern(read.directions, values, "predicted", read.frequencies_hz, read.harmonics)
+        limits = evaluate_pattern(pattern, goal, array=model, noise=noise).limits
+        if goal.band_hz:
+            left = "an electronic scan holds at one frequency: turn the array to scan a band"
+            return [limit.doubted(left, np.inf) for limit in limits]
+        known = KnownArray(model, np.array([self.source_deg]), self.responses[None], model.live)
+        doubts = Doubts(known, known.array(goal), self.excitation, goal, 0.0)
+        return [limit if limit.value_db is None else doubts.on(limit) for limit in limits]

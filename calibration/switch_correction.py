@@ -13,7 +13,7 @@ from ..model.errors import collect_notes
 from ..model.excitation import Excitation
 from ..model.goal import Goal, Region
 from ..model.harmonics import Sidebands
-from ..model.limits import stated
+from ..model.limits import stated, with_room
 from ..model.metrics import Metrics, evaluate
 from ..model.switch_table import SwitchTable, played
 from ..model.units import Complexes, Reals, amplitude, db
@@ -29,15 +29,21 @@ from .switch_probes import Rig
 
 ROOM_DB = 0.15
 """How far inside the goal's levels a correction aims, at first."""
-TUNED_ERROR = 0.01
-"""The relative error of a beamformer's weight that the loop has measured."""
-NOMINAL_ERROR = 0.05
-"""And of one that is taken from the data sheet's table: about 0.3 dB and 2°."""
-_KEPT = ("min_efficiency", "alignment", "max_switches", "min_pulse", "seed")
+_TUNED_ERROR = 0.01  # of a beamformer's weight that the loop has measured, relative to it
+_NOMINAL_ERROR = 0.12  # and of one from the data sheet's table: about 0.5 dB and 6°
+_POWER_ROOM_DB = 0.08  # under a limit on loss or efficiency, which only a prediction can judge
+_KEPT = ("alignment", "max_switches", "min_pulse", "seed")
 _TRIALS = 24  # of the search, where the switches alone have to make up for the gains
 _MOST_RELIEF, _NEAR_ENOUGH_DB = 0.25, 0.2
 _UNNOTICED_DB = 0.05
 _CODES_ROOM_DB = 0.6  # how far inside the levels a choice of codes still counts as a gain
+
+
+def weight_error(has_beamformer: bool, is_tuned: bool = True) -> float:
+    """The relative standard error of the static weights. A fixed feed is in the calibration."""
+    if not has_beamformer:
+        return 0.0
+    return _TUNED_ERROR if is_tuned else _NOMINAL_ERROR
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +141,7 @@ class Corrector:
         switched = np.array(self.rig.switched) + 1
         allowed = np.intersect1d(self.method.get("switched") or switched, switched)
         options |= {key: self.method[key] for key in _KEPT if key in self.method}
+        options["min_efficiency"] = self._least_efficiency
         goal = _stricter(self._aim, room_db)
         with collect_notes():  # remarks on a draft would be taken for remarks on the result
             return time_modulation(array, goal, start=start, switched=allowed.tolist(), **options)
@@ -168,7 +175,7 @@ class Corrector:
         before, after = (self.predict(array, each) for each in (excitation, rounded))
         if _worst_rise_db(before, after) < min(_UNNOTICED_DB, room_db):
             return table, rounded
-        goal, least = _stricter(self._aim, room_db), self.method.get("min_efficiency")
+        goal, least = _stricter(self._aim, room_db), self._least_efficiency
         return self.rounded(excitation, array=array, goal=goal, min_efficiency=least)
 
     def rounded(self, excitation: Excitation, **refining: Any) -> tuple[SwitchTable, Excitation]:
@@ -178,6 +185,11 @@ class Corrector:
         assert rig.limits
         (table,) = compile_pulses(excitation, rig.limits, rig.period_s, **refining)
         return table, played(table, excitation.weights)
+
+    @property
+    def _least_efficiency(self) -> float | None:
+        least = self.method.get("min_efficiency") if self.method else None
+        return least and min(least * 10 ** (_POWER_ROOM_DB / 10), (1 + least) / 2)
 
     @cached_property
     def _aim(self) -> Goal | None:
@@ -216,10 +228,5 @@ def _worst_rise_db(before: Metrics, after: Metrics) -> float:
 
 def _stricter(goal: Goal, room_db: float) -> Goal:
     """The goal with every stated level lowered, for the errors of calibrating and of reading."""
-
-    def lowered(level_db: float | None) -> float | None:
-        return None if level_db is None else level_db - room_db
-
-    regions = [r.model_copy(update={"level_db": lowered(r.level_db)}) for r in goal.sidelobes]
-    levels = {key: lowered(getattr(goal, key)) for key in ("null_level_db", "sideband_level_db")}
-    return goal.model_copy(update=levels | {"sidelobes": tuple(regions)})
+    levels = [one.name for one in stated(goal) if one.kind in ("null", "region", "sidebands")]
+    return with_room(goal, dict.fromkeys(levels, room_db) | {"loss": _POWER_ROOM_DB})

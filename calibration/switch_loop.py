@@ -22,7 +22,7 @@ from .known_array import KnownArray
 from .plan import LoopSettings, Plan, check_reach
 from .switch_calibration import SwitchCalibration, calibrate_switches, turned
 from .switch_codes import TUNING_STATES, tune_codes
-from .switch_correction import ROOM_DB, TUNED_ERROR, Corrector
+from .switch_correction import ROOM_DB, Corrector, weight_error
 from .switch_probes import MeasureLines, Prober
 
 _MAX_ROUNDS = 3
@@ -128,7 +128,7 @@ class SwitchLoop:
             )
             start = Excitation(weights, start.duty, start.start)
         state.known = known.known(self._model, self._rig.period_s, plan.anchor_deg)
-        errors = TUNED_ERROR * np.abs(start.weights)
+        errors = weight_error(self._table is not None) * np.abs(start.weights)
         state.room_db = self._corrector.room_db(state.known, array, start, errors, self._measured)
         state.stopped = self._correct(counted, array, start)
         return state

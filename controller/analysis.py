@@ -9,21 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..model import files
-from ..model.array import MeasuredArray
+from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.errors import InputError, collect_notes, doubt, note
 from ..model.excitation import Excitation
 from ..model.formats import ReadOptions, Traces
-from ..model.goal import Goal
 from ..model.metrics import evaluate_pattern
 from ..model.pattern import Pattern
 from ..model.schema import blame
 from ..model.states import Codes
 from ..model.tolerance import Tolerance
 from . import network_plots, plots
-from .assessment import assess, charts_of, verdict
+from .assessment import assess, charts_of, inherited, verdict
 from .charts import Chart
 from .inputs import Source, Spec
-from .reopening import Radiator, StoredRun, radiator, unjudged
+from .reopening import Radiator, StoredRun, radiator
 from .report import write_report
 from .runs import Result, RunFolder, check_unused, new_summary
 from .sources import Contents, States, contents, main_file
@@ -51,7 +50,7 @@ def analyze(
 
     `spec` gives a goal to judge by, and the array: element patterns, orientations and coupling.
     A run folder brings its own array, calibration and goal. That goal shapes the figures, but
-    only the goal of a `spec` gives a verdict.
+    only the goal of a `spec` sets `goal_met`.
     With `tolerance`, or a `[tolerance]` table in the spec, it also estimates the yield.
     Without `save` no folder is written. The `options` settle how a file is read.
     """
@@ -63,7 +62,7 @@ def analyze(
         stored = StoredRun.beside(path)
         with blame(path):
             source = radiator(stored, read[1], loaded) if isinstance(read, tuple) else None
-            figures_by = partial(_analysis, read, source, tolerance, settled)
+            figures_by = partial(_analysis, read, source, path, tolerance, settled)
             found = figures_by(loaded) if loaded else _by_own_goal(figures_by, stored)
         if not save:
             summary = new_summary("analyze", found.figures, notes)
@@ -87,7 +86,7 @@ def _by_own_goal(
     if stored and stored.spec:
         try:
             found = figures_by(stored.spec)
-            return replace(found, figures=unjudged(found.figures))
+            return replace(found, figures=inherited(found.figures))
         except InputError as error:
             doubt(f"the run's own goal is not used: {error}")
     return figures_by(None)
@@ -96,6 +95,7 @@ def _by_own_goal(
 def _analysis(
     read: Contents,
     source: Radiator | None,
+    path: Path,
     tolerance: Tolerance | None,
     options: ReadOptions,
     spec: Spec | None,
@@ -114,7 +114,7 @@ def _analysis(
     if tolerance:
         raise InputError("a tolerance analysis needs weights")
     if isinstance(read, Pattern):
-        return _of_pattern(read, spec.goal if spec else None, options)
+        return _of_pattern(read, path, spec, options)
     if spec:
         raise InputError(
             "holds S-parameters and no pattern, so there is nothing to judge by a spec"
@@ -129,28 +129,37 @@ def _analysis(
 def _of_weights(
     source: Radiator, excitation: Excitation, spec: Spec | None, tolerance: Tolerance | None
 ) -> _Analysis:
-    array, shown = source.array, excitation
     goal, tolerance = (spec.goal, tolerance or spec.tolerance) if spec else (None, tolerance)
+    array, shown = source.array(goal), excitation
     if source.origin == "predicted" and not excitation.is_modulated:
         shown = Excitation(array.drive(excitation))  # switches at rest leak, and make no sidebands
-    figures, spread = assess(array, shown, spec, tolerance)
-    figures["origin"] = source.origin
+    metrics = source.evaluate(shown, goal)
+    figures, spread = assess(metrics, source.origin, array, shown, goal, tolerance)
 
     def show(folder: Path) -> list[Chart]:
-        files.write_weights(folder / "weights.csv", excitation, source.model or array)
+        files.write_weights(folder / "weights.csv", excitation, source.model)
         return charts_of(array, shown, goal, figures, spread)
 
     return _Analysis(figures, show, excitation)
 
 
-def _of_pattern(whole: Pattern, goal: Goal | None, options: ReadOptions) -> _Analysis:
-    frequencies_hz = np.array(whole.frequencies_hz)
-    index = options.choose_frequency(frequencies_hz) if len(frequencies_hz) > 1 else 0
+def _of_pattern(whole: Pattern, path: Path, spec: Spec | None, options: ReadOptions) -> _Analysis:
+    goal = spec.goal if spec else None
+    stored = StoredRun.beside(path)
+    facts = stored.origin.summary if stored else {}
+    array = (stored.scanned_array if stored else None) or (spec.array if spec else None)
+    index, array = _frequency(whole, array, options)
     wanted = goal.harmonic if goal else 0
-    pattern = whole.select(index, wanted if wanted in whole.harmonics else whole.harmonics[0])
+    wanted = wanted if wanted in whole.harmonics else whole.harmonics[0]
+    pattern = whole.select(index, wanted)
     if len(whole.harmonics) > 1:
-        note(f"of {len(whole.harmonics)} harmonics, number {pattern.harmonics[0]} is judged")
-    figures = verdict(evaluate_pattern(pattern, goal), pattern.origin)
+        note(f"of {len(whole.harmonics)} harmonics, number {wanted} is the beam")
+    judged = pattern if wanted and not goal else _beginning_with(whole, index)
+    metrics = evaluate_pattern(judged, goal, array=array, noise=facts.get("reading_noise", 0))
+    if goal and (facts.get("scan") == "electronic" or path.name == "electronic.csv"):
+        left = "an electronic scan lacks the elements' own patterns: measure with --spec judges it"
+        metrics = metrics.judged_by(limit.doubted(left, np.inf) for limit in metrics.limits)
+    figures = verdict(metrics, pattern.origin)
     figures |= {"samples": len(pattern.directions), "frequency_hz": pattern.frequencies_hz[0]}
 
     def show(folder: Path) -> list[Chart]:
@@ -158,3 +167,26 @@ def _of_pattern(whole: Pattern, goal: Goal | None, options: ReadOptions) -> _Ana
         return plots.of_pattern(pattern, goal)
 
     return _Analysis(figures, show, pattern=whole)
+
+
+def _beginning_with(whole: Pattern, frequency: int) -> Pattern:
+    order = np.roll(np.arange(len(whole.frequencies_hz)), -frequency)
+    frequencies_hz = [whole.frequencies_hz[each] for each in order]
+    values = whole.values[:, order]
+    return Pattern(whole.directions, values, whole.origin, frequencies_hz, whole.harmonics)
+
+
+def _frequency(
+    whole: Pattern, array: Array | None, options: ReadOptions
+) -> tuple[int, Array | None]:
+    """The index of the one that was asked for, or else of the array's; and the array there."""
+    swept_hz = np.array(whole.frequencies_hz)
+    own_hz = array.frequency_hz if array else None
+    if own_hz and not options.frequency_hz and len(swept_hz) > 1:
+        return int(np.abs(swept_hz - own_hz).argmin()), array
+    index = options.choose_frequency(swept_hz) if len(swept_hz) > 1 else 0
+    if own_hz and options.frequency_hz and (chosen_hz := swept_hz[index]):
+        if not isinstance(array, ModelArray):
+            return index, None
+        array = replace(array, coupling=None).at(float(chosen_hz))  # only its size matters
+    return index, array

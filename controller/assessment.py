@@ -1,5 +1,7 @@
 """The figures and plots of an excitation that is computed, and not measured."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from ..model.judging import ONLY_BY_DESIGN
 from ..model.metrics import Metrics, evaluate
 from ..model.pattern import Origin
 from ..model.tolerance import Tolerance, Yield, estimate_yield
+from ..model.verdict import Verdict
 from . import plots
 from .charts import Chart
 from .exhibits.modulation import of_pulses
@@ -21,25 +24,48 @@ _RIVAL_DB = -6.0  # a lobe this high takes a quarter of the beam's power density
 
 
 def verdict(metrics: Metrics, origin: Origin) -> dict[str, Any]:
-    """The entries of a summary. It also warns of a lobe that rivals the beam."""
-    lobe_db, where = metrics.highest_lobe_db, metrics.highest_lobe_deg
-    if lobe_db is not None and where and lobe_db > _RIVAL_DB:
-        side = ", behind the array" if where[0] > 90 else ""
-        is_unheld = metrics.sidelobe_db is None or lobe_db > metrics.sidelobe_db + 0.1
-        note(
-            f"a lobe at θ = {where[0]:.1f}°, φ = {where[1]:z.0f}°{side} rivals the beam, at "
-            f"{lobe_db:+z.1f} dB" + (": it is outside the goal's regions" if is_unheld else "")
-        )
+    """The entries of a summary."""
+    warn_of_rival(metrics)
     return {"origin": origin, "shortfall": None} | metrics.summary()
 
 
-def on_model(
-    array: Array, excitation: Excitation, goal: Goal | None, own: tuple[Margin, ...]
-) -> Metrics:
-    """Of a design. Its method has given every one of its `own` limits that applies."""
+def warn_of_rival(metrics: Metrics, prefix: str = "") -> bool:
+    """Note a lobe that rivals the beam, and say whether there is one."""
+    lobe_db, where = metrics.highest_lobe_db, metrics.highest_lobe_deg
+    if lobe_db is None or where is None or lobe_db < _RIVAL_DB:
+        return False
+    side = ", behind the array," if where[0] > 90.05 else ""
+    is_unheld = metrics.sidelobe_db is None or lobe_db > metrics.sidelobe_db + 0.1
+    note(
+        f"{prefix}a lobe at θ = {where[0]:.1f}°, φ = {where[1]:z.0f}°{side} rivals the beam, at "
+        f"{lobe_db:+z.1f} dB" + (": it is outside the goal's regions" if is_unheld else "")
+    )
+    return True
+
+
+def of_beams(verdicts: Mapping[str, Verdict]) -> dict[str, Any]:
+    """The entries of one verdict for several named beams; none if no beam has a goal."""
+    if not verdicts:
+        return {}
+    limits = (
+        replace(limit, name=f"beam {name}: {limit.name}")
+        for name, each in verdicts.items()
+        for limit in each.limits
+    )
+    whole = Verdict(tuple(limits))
+    return {"goal_met": whole.goal_met} | whole.summary()
+
+
+def inherited(figures: dict[str, Any]) -> dict[str, Any]:
+    """Figures by a goal that came with a folder. Nobody asked for it, so it fails no command."""
+    return figures | {"goal_met": None, "goal_inherited": True}
+
+
+def of_design(array: Array, excitation: Excitation, goal: Goal, own: tuple[Margin, ...]) -> Metrics:
+    """The figures and the verdict. The method has given all of its `own` limits that apply."""
     metrics = evaluate(array, excitation, goal).with_margins(*own)
     limits = [limit for limit in metrics.limits if limit.left != ONLY_BY_DESIGN]
-    return metrics.judged_by(limits) if goal else metrics
+    return metrics.judged_by(limits)
 
 
 def assess(

@@ -1,21 +1,25 @@
 """The beams that a scan reads at each stop, and the goals by which they are judged."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..calibration.electronic import Steering
+from ..calibration.prediction import Steered
 from ..drivers.sdr.receiver import SdrSettings
 from ..model import files
 from ..model.array import ModelArray
 from ..model.directions import BORESIGHT, Directions, cut
 from ..model.errors import InputError
 from ..model.goal import Goal
+from ..model.limits import stated
 from ..model.lobes import Lobes
 from ..model.states import Codes
 from ..model.switch_table import SwitchTable
+from ..model.verdict import Limit
 from .bench import Bench
 from .codebook_file import book_of, read_codebook
 from .inputs import Source, Spec
@@ -36,11 +40,15 @@ class Scanned:
     goal: Goal | None = None
     """That of a spec which was given, and so is judged."""
     inherited: Goal | None = None
-    """That of the folder which its pulses came from. It shapes the figures, with no verdict."""
+    """That of the folder which its pulses came from. It fails no command."""
     switches: tuple[Switchboard, SwitchTable] | None = None
     has_pulses: bool = False
     harmonics: tuple[int, ...] = (0,)
     """Those that are read, with the beam's own first."""
+    unread: tuple[Limit, ...] = ()
+    """What a calibration predicts of the limits that no scan shows, such as the loss."""
+    steered: Steered | None = None
+    """What an electronic scan of it is judged with."""
 
     def probe(self, plain: Probe) -> Probe:
         if self.switches is None:
@@ -79,8 +87,7 @@ class Beams:
             else:
                 bench.require("beamformer")
                 setting = Setting(beam, bench, calibration)
-                goal = self._goal(setting.spec)
-                self.each.append(Scanned(f"{number}: {name}", setting.codes, goal))
+                self.each.append(self._static(f"{number}: {name}", setting))
             self.first = self.first or setting
         if not self.first:
             _check_present_beam(bench, calibration)
@@ -90,6 +97,14 @@ class Beams:
         spec = self._judge or own
         return spec.goal if spec else None
 
+    def _static(self, name: str, setting: Setting) -> Scanned:
+        goal, model, steered = self._goal(setting.spec), setting.known.model, None
+        if goal and isinstance(model, ModelArray):
+            source, known = cut(self._bench.loop.source_deg), setting.calibration
+            responses = known.response(model, source) if known else model.response(source)[0]
+            steered = Steered(model, self._bench.loop.source_deg, responses, setting.excitation)
+        return Scanned(name, setting.codes, goal, unread=_unread(setting, goal), steered=steered)
+
     def _switched(self, name: str, setting: SwitchedSetting) -> Scanned:
         goal = self._goal(None if setting.stored else setting.spec)
         aim = self._goal(setting.spec)
@@ -97,7 +112,10 @@ class Beams:
         harmonics = setting.board.harmonics(wanted, goal) if has_pulses else (0,)
         inherited = aim if goal is None and wanted in harmonics else None
         switches = setting.board, setting.table
-        return Scanned(name, setting.codes, goal, inherited, switches, has_pulses, harmonics)
+        unread = _unread(setting, goal or inherited)
+        return Scanned(
+            name, setting.codes, goal, inherited, switches, has_pulses, harmonics, unread
+        )
 
     def __len__(self) -> int:
         return len(self.each)
@@ -136,6 +154,16 @@ class Beams:
         for number, beam in enumerate(self.each[1:], start=2):
             if beam.codes:
                 files.write_codes(folder.path / f"codes-{number}.csv", beam.codes)
+
+
+def _unread(setting: Setting | SwitchedSetting, goal: Goal | None) -> tuple[Limit, ...]:
+    """The loss and the efficiency; and of a beam with no pulses, the sidebands."""
+    kinds = ("power",) if setting.excitation.is_modulated else ("power", "sidebands")
+    names = [one.name for one in stated(goal) if one.kind in kinds] if goal else []
+    with suppress(InputError):  # the calibration may not reach all that the goal speaks of
+        if names:
+            return tuple(one for one in setting.predict(goal).limits if one.name in names)
+    return ()
 
 
 def _listed(named: Beam | Sequence[Beam] | None) -> Iterator[tuple[str, Beam]]:

@@ -8,7 +8,7 @@ import numpy as np
 from ..model.array import Array
 from ..model.errors import InputError
 from ..model.formats.arrays import CODE_COLUMNS
-from ..model.goal import Goal
+from ..model.metrics import Metrics
 from ..model.states import Codes
 from ..model.table import read_table, write_table
 from .runs import read_summary
@@ -22,7 +22,10 @@ class Entry:
     angle_deg: float
     """Where it points; NaN if that is not known."""
     array: Array | None = None
-    goal: Goal | None = None
+    metrics: Metrics | None = None
+    """As predicted on that array."""
+    is_judged: bool = False
+    """Whether its goal was given, and did not just come with a folder."""
 
 
 def book_of(beam: object) -> Path | None:

@@ -3,28 +3,29 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..calibration.calibration import Calibration
+from ..calibration.known_array import KnownArray
+from ..calibration.prediction import predict_codes
 from ..drivers.protocols import BeamMemory
 from ..model import files
-from ..model.array import Array
 from ..model.directions import cut
 from ..model.errors import InputError, collect_notes, note
-from ..model.excitation import Excitation
 from ..model.goal import Goal
-from ..model.metrics import evaluate
 from ..model.schema import blame
 from ..model.search import spread
 from ..model.states import StateTable
 from ..solvers.methods import Method
 from . import plots
+from .assessment import inherited, of_beams, warn_of_rival
 from .bench import Bench, array_of
 from .charts import Chart, line
 from .codebook_file import FILE_NAME, Entry, book_of, read_codebook, write_codebook
 from .inputs import Source, Spec
-from .provenance import calibrated, load_calibration
+from .provenance import load_calibration
 from .reopening import UNCALIBRATED
 from .report import write_report
 from .resuming import guarded
@@ -63,20 +64,16 @@ def codebook(
             entries = [entry for beam in beams for entry in _given(beam, rig, calibration)]
         _check_room(rig, len(entries))
         table = known.table if known else rig.table
-        rows = [_figures(entry, table) | {"beam": n} for n, entry in enumerate(entries, start=1)]
+        rows = [_figures(entry) | {"beam": n} for n, entry in enumerate(entries, start=1)]
 
         folder = RunFolder("codebook", out, notes)
         write_codebook(folder.path / FILE_NAME, entries)
         with session(rig, folder, progress=False) as connected:
             for slot, entry in enumerate(entries):
                 connected.retrying(partial(_memory(rig).store, slot, entry.codes))
-        judged = [row for row in rows if row.get("goal_met") is not None]
-        missed = ", ".join(str(row["beam"]) for row in judged if not row["goal_met"])
-        figures = {"origin": "predicted", "slots": len(entries), "beams": rows}
-        if judged:
-            figures["goal_met"] = not missed
-            figures["shortfall"] = f"these beams miss their goal: {missed}" if missed else None
-        summary = folder.finish(figures)
+        summary = folder.finish(
+            {"origin": "predicted", "slots": len(entries), "beams": rows} | _verdict(entries)
+        )
         write_report(folder.path, f"beams on {rig.path.stem}", summary, _charts(entries, table))
     return Result(summary, folder.path)
 
@@ -110,7 +107,7 @@ def recall(
         files.write_codes(folder.path / "codes.csv", entry.codes)
         with session(rig, folder, progress=False) as connected:
             connected.retrying(partial(_memory(rig).recall, slot, entry.codes.on))
-        summary = folder.finish({"beam": slot + 1} | _figures(entry, rig.table))
+        summary = folder.finish({"beam": slot + 1} | _figures(entry))
         write_report(folder.path, f"beam {slot + 1} on {rig.path.stem}", summary, [])
     return Result(summary, folder.path)
 
@@ -178,17 +175,15 @@ def _steered(
         goals = [goal.steered(angle) for angle in angles_deg]
     if known is None:
         note(UNCALIBRATED)
-    model, table = (known.tuned(model), known.table) if known else (model, bench.table)
-    task = partial(_design, spec.method if spec else Method(), model, known, table)
+    table = known.table if known else bench.table
+    task = partial(_design, spec.method if spec else Method(), KnownArray.of(model, known), table)
     return spread(task, goals, "beams")
 
 
-def _design(
-    method: Method, model: Array, known: Calibration | None, table: StateTable, goal: Goal
-) -> Entry:
-    array = calibrated(model, known, goal)
-    codes = synthesise(method, goal, model, array, table)
-    return Entry(codes, float(np.ravel(goal.beam_deg)[0]), array, goal)
+def _design(method: Method, known: KnownArray, table: StateTable, goal: Goal) -> Entry:
+    codes = synthesise(method, goal, known, table)
+    metrics = predict_codes(known, codes, table, goal)
+    return Entry(codes, float(np.ravel(goal.beam_deg)[0]), known.array(goal), metrics, True)
 
 
 def _given(beam: Beam, bench: Bench, calibration: str | Path | None) -> list[Entry]:
@@ -197,19 +192,32 @@ def _given(beam: Beam, bench: Bench, calibration: str | Path | None) -> list[Ent
     setting = Setting(beam, bench, calibration)
     if not setting.predicts:
         return [Entry(setting.codes, np.nan)]
-    goal = setting.spec.goal if setting.spec else None
-    pointing_deg = evaluate(setting.array, setting.excitation, goal).pointing_deg
-    return [Entry(setting.codes, pointing_deg, setting.array, goal)]
+    metrics = setting.predict_by_own_goal()[0]
+    is_judged = setting.goal is not None
+    return [Entry(setting.codes, metrics.pointing_deg, setting.array, metrics, is_judged)]
 
 
-def _figures(entry: Entry, table: StateTable) -> dict[str, object]:
+def _figures(entry: Entry) -> dict[str, object]:
     figures: dict[str, object] = {
         "angle_deg": None if np.isnan(entry.angle_deg) else entry.angle_deg
     }
-    if entry.array:
-        metrics = evaluate(entry.array, Excitation(table.weights(entry.codes)), entry.goal)
-        figures |= {k: getattr(metrics, k) for k in ("pointing_deg", "sidelobe_db", "goal_met")}
+    if metrics := entry.metrics:
+        keys = ("pointing_deg", "sidelobe_db", "highest_lobe_db")
+        figures |= {key: getattr(metrics, key) for key in keys}
+        figures["goal_met"] = metrics.goal_met if entry.is_judged else None
     return figures
+
+
+def _verdict(entries: list[Entry]) -> dict[str, Any]:
+    """The book meets its goal if every beam that was given one does."""
+    predicted = {str(n): entry.metrics for n, entry in enumerate(entries, start=1) if entry.metrics}
+    for number, metrics in predicted.items():
+        if warn_of_rival(metrics, f"beam {number}: "):
+            break  # its neighbours have the same lobe
+    figures = of_beams({n: metrics.verdict for n, metrics in predicted.items() if metrics.verdict})
+    if given := [entry.metrics.goal_met for entry in entries if entry.metrics and entry.is_judged]:
+        return figures | {"goal_met": all(given)}
+    return inherited(figures) if figures else {}
 
 
 def _charts(entries: list[Entry], table: StateTable) -> list[Chart]:

@@ -9,7 +9,7 @@ from ..model.excitation import Excitation
 from ..model.schema import blame
 from ..model.switch_table import SwitchTable, played
 from ..solvers.modulation import compile_pulses
-from .assessment import assess, charts_of
+from .assessment import assess, charts_of, of_design
 from .exhibits import exhibit
 from .exhibits.modulation import write_switch_tables
 from .inputs import Source, Spec
@@ -35,7 +35,10 @@ def design(spec: Source, *, bench: Source | None = None, out: str | Path | None 
             array, excitation = loaded.equip(found.array), found.excitation
             tables = _compile(array, excitation, loaded)
             excitation = played(tables, excitation.weights) if tables else excitation
-            figures, spread = assess(array, excitation, loaded, loaded.tolerance, found.margins)
+            metrics = of_design(array, excitation, loaded.goal, found.margins)
+            figures, spread = assess(
+                metrics, "computed", array, excitation, loaded.goal, loaded.tolerance
+            )
         folder = RunFolder("design", out, notes)
         folder.keep("spec.toml", loaded.path, loaded.files)
         if rig:

@@ -55,7 +55,7 @@ class Exportable:
         if not (self._spec or self._stored):
             note(ISOTROPIC)
         with blame(self._path):
-            return radiator(self._stored, placed, self._spec).array
+            return radiator(self._stored, placed, self._spec).array()
 
     @property
     def _aim(self) -> Spec | None:

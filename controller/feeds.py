@@ -1,6 +1,7 @@
 """The `feed` command: the network that gives an array its weights, or its many beams."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 
 from ..model import files
 from ..model.array import Array, ModelArray
+from ..model.checks import Margin, least_margin_db
 from ..model.errors import InputError, collect_notes, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
 from ..model.metrics import Metrics, evaluate
+from ..model.operating import OperatingPoint, OperatingRange
 from ..model.schema import blame
 from ..model.units import Complexes, Reals
 from ..solvers.feeds import Lens, Netlist, butler, corporate, rotman, series
@@ -26,7 +29,7 @@ from .reopening import StoredRun
 from .report import write_report
 from .runs import Result, RunFolder, check_unused
 
-_ACROSS_BAND = 5
+_ACROSS_BAND = 5  # even steps that are shown, besides the worst frequency
 
 
 @dataclass(frozen=True)
@@ -151,13 +154,29 @@ def _judged(net: Netlist, array: Array, delivered: Excitation, goal: Goal | None
     """Over a goal's band, each frequency has the weights that the network gives there."""
     if goal is None or goal.band_hz is None:
         return evaluate(array, delivered, goal)
-    band_hz, margins = np.unique(np.linspace(*goal.band_hz, _ACROSS_BAND)), []
-    goal = goal.model_copy(update={"band_hz": None})
-    for frequency_hz, weights in zip(band_hz, net.simulate(band_hz).s[:, 1:, 0], strict=True):
+    single = goal.model_copy(update={"band_hz": None})
+
+    @cache
+    def margins_at(frequency_hz: float) -> tuple[Margin, ...]:
+        weights = net.simulate(np.array([frequency_hz])).s[0, 1:, 0]
         there = Excitation(weights, delivered.duty, delivered.start)
-        for margin in evaluate(array.at(frequency_hz), there, goal).margins:
-            margins.append(replace(margin, name=f"{margin.name} at {frequency_hz / 1e9:.4g} GHz"))
-    return evaluate(array, delivered, goal).with_margins(*margins)
+        return evaluate(array.at(frequency_hz), there, single).margins
+
+    def excess_db(point: OperatingPoint) -> float:
+        """Over the tightest limit; with no limit, the highest level."""
+        margins = margins_at(point.frequency_hz)
+        least_db = least_margin_db(margins)
+        return max((m.value_db for m in margins), default=0) if least_db is None else -least_db
+
+    span = OperatingRange(array, Goal(beam_deg=goal.beam_deg, band_hz=goal.band_hz))
+    worst_hz = span.crests(excess_db)[0][1].frequency_hz or goal.band_hz[0]
+    margins = {
+        f"{margin.name} at {frequency_hz / 1e9:.4g} GHz": margin
+        for frequency_hz in (*np.linspace(*goal.band_hz, _ACROSS_BAND).tolist(), worst_hz)
+        for margin in margins_at(frequency_hz)
+    }
+    named = (replace(margin, name=name) for name, margin in margins.items())
+    return evaluate(array, delivered, single).with_margins(*named)
 
 
 def _show_matrix(net: Netlist, subject: _Subject, settings: FeedSpec, folder: Path) -> _Found:

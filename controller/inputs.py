@@ -130,7 +130,7 @@ class Spec:
             array = _equip(layout.build(), switching) if layout else None
         _check_lengths(method, array)
         named = tuple(named_files(layout, goal, method))
-        return cls(path, array, goal, method, tolerance, named, switching, feed)
+        return cls(path, array, method.with_limits(goal), method, tolerance, named, switching, feed)
 
 
 def _check_lengths(method: Method, array: Array | None) -> None:

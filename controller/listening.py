@@ -6,6 +6,7 @@ import numpy as np
 
 from ..calibration.calibration import Calibration
 from ..calibration.calibrator import calibrate
+from ..calibration.known_array import KnownArray
 from ..calibration.sweeps import Measure
 from ..drivers.protocols import Overload, Sampler
 from ..drivers.sdr.receiver import USABLE
@@ -15,7 +16,6 @@ from ..model.states import Codes, StateTable
 from ..solvers.adaptive.looks import Look
 from ..solvers.adaptive.steering import Steerer
 from .bench import Bench, array_at
-from .provenance import calibrated
 
 
 def can_track(bench: Bench) -> bool:
@@ -39,7 +39,7 @@ def calibrate_here(bench: Bench, measure: Measure, frequency_hz: float | None) -
 
 
 def steerer_of(bench: Bench, known: Calibration) -> Steerer:
-    array = calibrated(known.tuned(bench.array), known, None)
+    array = KnownArray.of(bench.array, known).array(None)
     return Steerer(array, known.table, bench.reception.members(len(array)))
 
 

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..calibration.calibration import Calibration
-from ..calibration.plan import fill, named_angles
 from ..drivers.protocols import Sampler, Thermometer
 from ..drivers.sdr.receiver import SdrSettings
-from ..model.array import Array, ModelArray
+from ..model.array import ModelArray
 from ..model.errors import InputError, note
-from ..model.goal import Goal
 from ..model.schema import blame
 from ..model.spelling import meant_path
 from ..model.units import SPEED_OF_LIGHT
@@ -87,15 +85,6 @@ def load_calibration(path: str | Path, bench: Bench) -> Calibration:
         _hold_gain(calibration.bench.get("receiver_gain_db"), bench)
     bench.checks["calibration"] = partial(_check_instruments, calibration, path)
     return calibration
-
-
-def calibrated(model: Array, known: Calibration | None, goal: Goal | None) -> Array:
-    """What a calibration makes of the model, at fine steps and at the angles that a goal names."""
-    if known is None:
-        return model
-    low, high = known.angles_deg[[0, -1]].tolist()
-    named = [angle for angle in named_angles(goal) if low <= angle <= high] if goal else []
-    return known.array(model, fill([*named, low, high], 0.25))
 
 
 def _refusal(difference: str, bench: Bench) -> InputError:

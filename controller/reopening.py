@@ -9,13 +9,19 @@ from typing import Any
 
 from ..calibration import switch_files
 from ..calibration.calibration import FILE_NAME as CALIBRATION
+from ..calibration.known_array import KnownArray
+from ..calibration.prediction import predict
 from ..model import files
 from ..model.array import Array, ModelArray
 from ..model.array_spec import ArraySpec
 from ..model.errors import InputError, doubt, note
+from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.metrics import Metrics, evaluate
 from ..model.pattern import Origin
 from ..model.schema import blame
+from ..model.states import Codes
+from ..model.units import Reals
 from .copies import BENCH, INPUTS, SPEC, read_linked
 from .inputs import Spec
 from .runs import RunFolder, read_summary
@@ -37,13 +43,24 @@ _SOURCE = "source-run"  # under inputs/: the run whose weights this one took
 class Radiator:
     """The array that a set of weights drives."""
 
-    array: Array
-    model: Array | None = None
-    """Where `array` is a calibrated one, the array as it was designed."""
+    model: Array
+    """As it was designed."""
+    known: KnownArray | None = None
+    """On a bench, as it was calibrated."""
+    errors: Reals | float = 0.0
+    """The standard errors of a bench's weights, relative to them."""
 
     @property
     def origin(self) -> Origin:
-        return "computed" if self.model is None else "predicted"
+        return "computed" if self.known is None else "predicted"
+
+    def array(self, goal: Goal | None = None) -> Array:
+        return self.known.array(goal) if self.known else self.model
+
+    def evaluate(self, excitation: Excitation, goal: Goal | None) -> Metrics:
+        if self.known is None:
+            return evaluate(self.model, excitation, goal)
+        return predict(self.known, excitation, goal, self.errors * abs(excitation.weights))
 
 
 class StoredRun:
@@ -72,6 +89,21 @@ class StoredRun:
         """Whether its weights are those that a bench was set to, with any corrections in them."""
         is_set = self._command in ("run", "apply", "measure")
         return is_set or (self.folder / CODES).is_file()
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether a loop has measured the weights that its codes give."""
+        return self._command == "run"
+
+    @property
+    def origin(self) -> "StoredRun":
+        """The run that made its beam or its pattern: itself, unless it took them from another."""
+        return self._source.origin if self._source else self
+
+    @property
+    def scanned_array(self) -> Array | None:
+        """The array whose pattern it holds, if that is known."""
+        return self.origin._kept_array(None)
 
     @property
     def period_s(self) -> float | None:
@@ -141,9 +173,7 @@ class StoredRun:
 
     def radiator(self, placed: ModelArray | None, given: Spec | None = None) -> Radiator:
         """What the run's weights drive: on a bench, the array as it was calibrated."""
-        home = self
-        while home._source:
-            home = home._source
+        home = self.origin
         if not home.is_of_a_bench:
             return Radiator(self.model(placed, given))
         if not any((home.folder / name).is_file() for name in (CALIBRATION, switch_files.SWITCHES)):
@@ -153,7 +183,7 @@ class StoredRun:
                     "no calibration lies beside them: the figures are for channels with no errors"
                 )
             return Radiator(self.model(placed, given))
-        model, spec = self.model(placed), given or self.spec
+        model = self.model(placed)
         if given:
             check_shape(given.path, given.array, model)
             model = given.equip(model)
@@ -161,21 +191,28 @@ class StoredRun:
             "these weights hold the channels' corrections, so the figures are predicted from the "
             "calibration beside them; for ideal channels, copy the weights elsewhere"
         )
-        return Radiator(home._calibrated(model, spec.goal if spec else None), model)
+        return home._calibrated(model)
 
-    def _calibrated(self, model: Array, goal: Goal | None) -> Array:
-        from .provenance import calibrated, open_calibration  # it brings in every driver
+    def _calibrated(self, model: Array) -> Radiator:
+        from ..calibration.switch_correction import weight_error
+        from .provenance import open_calibration  # it brings in every driver
 
+        codes = self.folder / CODES
         if (self.folder / switch_files.SWITCHES).is_file():
             switches = switch_files.load_calibration(self.folder, len(model))
-            return switches.array(model, self.period_s or 1.0)  # static states have no period
+            array = switches.known(model, self.period_s or 1.0, 0.0)  # static states have no period
+            return Radiator(model, array, weight_error(codes.is_file(), self.is_tuned))
         known = open_calibration(self.folder)
         if len(known.table) != len(model):
             raise InputError(
                 f"the calibration beside it has {len(known.table)} channels, not {len(model)}: "
                 "restore the run's files, or copy the weights elsewhere"
             )
-        return calibrated(known.tuned(model), known, goal)
+        errors = weight_error(has_beamformer=True, is_tuned=False)
+        with suppress(InputError):  # the codes tell how well their weights are known
+            if isinstance(held := files.read_weights_or_codes(codes), Codes):
+                errors = known.table.errors(held) / (abs(known.table.weights(held)) + 1e-9)
+        return Radiator(model, KnownArray.of(model, known), errors)
 
     def keep(self, folder: RunFolder) -> None:
         """Copy what reopens it into a run that takes its beam, so that this one reopens too."""
@@ -194,11 +231,6 @@ def radiator(run: StoredRun | None, placed: ModelArray | None, given: Spec | Non
         return run.radiator(placed, given)
     array = array_for(placed, given)
     return Radiator(given.equip(array) if given else array)
-
-
-def unjudged(figures: dict[str, Any]) -> dict[str, Any]:
-    """Figures by a goal that came with a folder. Nobody asked for a verdict, so there is none."""
-    return figures | {"goal_met": None, "shortfall": None, "goal_inherited": True}
 
 
 def _array_in(path: Path) -> Array | None:

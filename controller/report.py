@@ -49,6 +49,7 @@ _FIGURES = {
     "electronic_sidelobe_db": ("electronic scan", "{:z.2f} dB"),
     "sweeps": ("sweeps", "{:d}"),
 }
+_MOST_LINES = 12
 _ORIGINS = {
     "computed": "computed from the model; nothing was measured",
     "predicted": "predicted; no pattern was measured",
@@ -82,7 +83,7 @@ def limits(summary: dict[str, Any]) -> list[dict[str, str]]:
         rows.append(
             {
                 "state": row["state"],
-                "name": f"beam {row['beam']}: {row['name']}" if "beam" in row else row["name"],
+                "name": row["name"],
                 "value": value,
                 "limit": f"{row['limit_db']:z.4g} dB",
                 "origin": row["origin"] or "",
@@ -91,6 +92,22 @@ def limits(summary: dict[str, Any]) -> list[dict[str, str]]:
             }
         )
     return rows
+
+
+def limit_lines(summary: dict[str, Any]) -> list[str]:
+    """The same, for a terminal. Of a long list, those that are not met come first."""
+    rows = limits(summary)
+    if len(rows) > _MOST_LINES:
+        rows.sort(key=lambda row: ("missed", "not judged", "met").index(row["state"]))
+    lines = ["Limits"] if rows else []
+    for row in rows[:_MOST_LINES]:
+        value = f"{row['value']}; " if row["value"] else ""
+        source = "; ".join(filter(None, (row["origin"], row["covers"])))
+        words = f"{row['name']}: {value}limit {row['limit']}" + (f" ({source})" if source else "")
+        lines.append(f"  {row['state']:<12}{words}")
+    if len(rows) > _MOST_LINES:
+        lines.append(f"  and {len(rows) - _MOST_LINES} more, in the report")
+    return lines
 
 
 def figures(summary: dict[str, Any]) -> dict[str, str]:

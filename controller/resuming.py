@@ -103,15 +103,16 @@ def resume(folder: str | Path, *, bench: Source | None = None, progress: bool = 
 
 
 def _finished(summary: dict[str, Any], path: Path) -> Result:
-    from .report import figures, headline
+    from .report import figures, headline, limit_lines
 
     try:  # every figure that is shown has to be of its kind
         headline(summary)
         figures(summary)
+        limit_lines(summary)
         notes = [*summary["notes"], f"{path} was finished already"]
         if summary["goal_met"] is False and "shortfall" not in summary:
             raise KeyError("shortfall")
-    except (KeyError, TypeError, ValueError):
+    except (LookupError, TypeError, ValueError):
         raise damaged(path / "summary.json", "figures") from None
     return Result(summary | {"notes": notes}, path)
 

@@ -19,6 +19,7 @@ from .scans import Stop
 
 _BLOCK_VALUES = 2**13
 _KEPT_VALUES = 2**19
+_NOISES = 1000  # readings that tell the noise well enough
 _LEAST_TICK_S = 1.0  # quicker readings count as evenly spaced, so that a result repeats exactly
 
 
@@ -57,6 +58,7 @@ class ScanData:
         self._rows, self._time_s, self._clock = 0, 0.0, 0.0
         self._references: list[tuple[float, Complexes]] = []
         self._is_cut = True
+        self._noises: list[float] = []
         self.drift: Drift | None = None
         self.gate: Gate | None = None
         self.delay_power: Reals = np.zeros(0)
@@ -77,8 +79,15 @@ class ScanData:
         read, values = self._values(reading), np.zeros(self._shape, complex)
         values[:, : read.shape[1]] = read / scale
         row = (self._tick(time_s), (stop.angle_deg, stop.elevation_deg or 0), values)
+        if len(self._noises) < _NOISES:
+            self._noises.append(reading.noise / scale)
         self._spool.write(np.array(row, self._row).tobytes())
         self._rows += 1
+
+    @property
+    def noise(self) -> float:
+        """The standard error of one value."""
+        return float(np.median(self._noises or [0]))
 
     def add_reference(self, time_s: float, reading: Reading) -> None:
         values = self._values(reading)

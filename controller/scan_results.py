@@ -1,24 +1,26 @@
 """What a finished scan leaves: its patterns, their figures, and the report."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.array import Array
 from ..model.directions import cut, phi_of, theta_of
 from ..model.errors import InputError, note
 from ..model.goal import Goal
-from ..model.metrics import evaluate_pattern
+from ..model.judging import unjudged
+from ..model.metrics import Metrics, evaluate_pattern
 from ..model.pattern import Pattern
 from ..model.table import write_table
 from ..model.units import Reals, db
+from ..model.verdict import Verdict
 from . import scan_plots
-from .assessment import verdict
+from .assessment import inherited, of_beams, verdict
 from .beams import Beams, Scanned
 from .bench import Bench
 from .charts import Chart
 from .gain import Comparison
-from .reopening import unjudged
 from .report import write_report
 from .runs import Result, RunFolder
 from .scan_data import Reduced, ScanData
@@ -47,11 +49,12 @@ def conclude(
         for beam, name in enumerate(names)
     ]
     gain.write_standard(folder, reduced[0].peak_db)
-    judge = _Judge(scan, data.frequencies_hz, to_gain_db)
+    # With no beamformer among the roles, a reference antenna stands in the array's place.
+    judge = _Judge(scan, data, to_gain_db, bench.array if "beamformer" in bench.roles else None)
     each = [
         judge.by_goal(read, own_hz, beam) for read, beam in zip(reduced, beams.each, strict=True)
     ]
-    figures = each[0] | _corrections(data)
+    figures = each[0].figures | _corrections(data) | {"reading_noise": data.noise}
     if len(beams) > 1:
         figures |= _of_beams([beam.name for beam in beams.each], names, each)
     if (band_hz := data.frequencies_hz) is not None:
@@ -63,7 +66,7 @@ def conclude(
             "judged_hz": own_hz,
         }
         figures["band_ends"] = [
-            {"frequency_hz": f} | _brief(judge(reduced[0], f, None)) for f in ends_hz
+            {"frequency_hz": f} | _brief(judge(reduced[0], f).figures) for f in ends_hz
         ]
     summary = folder.finish(figures)
 
@@ -75,59 +78,91 @@ def conclude(
     return Result(summary, folder.path, excitation, reduced[0].pattern)
 
 
+class _Judged(NamedTuple):
+    figures: dict[str, Any]
+    verdict: Verdict | None = None
+
+
 @dataclass(frozen=True)
 class _Judge:
     scan: Scan
-    frequencies_hz: Reals | None
+    data: ScanData
     to_gain_db: Reals | None
+    array: Array | None
 
-    def by_goal(self, read: Reduced, at_hz: float | None, beam: Scanned) -> dict[str, Any]:
+    def by_goal(self, read: Reduced, at_hz: float | None, beam: Scanned) -> _Judged:
         """By the goal that was given, or else by the folder's own, if the scan reaches it."""
         if beam.inherited:
             try:
-                return unjudged(self(read, at_hz, beam.inherited))
+                found = self(read, at_hz, replace(beam, goal=beam.inherited))
+                return _Judged(inherited(found.figures), found.verdict)
             except InputError as error:
                 note(f"the run's own goal is not used: {error}")
-        return self(read, at_hz, beam.goal)
+        return self(read, at_hz, beam)
 
-    def __call__(self, beam: Reduced, at_hz: float | None, goal: Goal | None) -> dict[str, Any]:
-        """The figures of one beam at one frequency."""
-        pattern = beam.at(at_hz)
+    def __call__(self, read: Reduced, at_hz: float | None, beam: Scanned | None = None) -> _Judged:
+        """The figures of one beam at one frequency, and the verdict of the whole scan."""
+        pattern, goal = read.at(at_hz), beam.goal if beam else None
         figures = {"origin": pattern.origin, "peak_db": float(db(pattern.field).max())}
         if self.to_gain_db is not None:
-            band_hz = self.frequencies_hz
+            band_hz = self.data.frequencies_hz
             index = 0 if band_hz is None else np.searchsorted(band_hz, at_hz or 0)
             figures["gain_dbi"] = figures["peak_db"] + float(self.to_gain_db[index])
-        if self.scan.size == 1:
-            return figures
-        if (axis := self.scan.only_axis) is None:
-            harmonics = beam.pattern.harmonics
-            if len(harmonics) > 1 and (goal or harmonics[0] == 0):
-                pattern = beam.pattern  # the others are its sidebands
-            return verdict(evaluate_pattern(pattern, goal), pattern.origin) | figures
-        # A line of stops off the φ = 0 cut is judged as a cut along the axis that moved.
-        along = Pattern(cut(beam.stops_deg[:, axis]), pattern.field)
-        metrics, peak = evaluate_pattern(along), beam.stops_deg[0].copy()
-        peak[axis] = metrics.pointing_deg
-        direction = Stop(*peak).direction
-        where = {"peak_theta_deg": theta_of(direction), "peak_phi_deg": phi_of(direction)}
-        return verdict(metrics, pattern.origin) | {k: float(v) for k, v in where.items()} | figures
+        if self.scan.size > 1 and self.scan.only_axis is None:
+            metrics = self._of_pattern(read, at_hz, beam)
+            shown = verdict(metrics, pattern.origin) if beam else metrics.summary()
+            return _Judged(shown | figures, metrics.verdict)
+        left = "one reading is no pattern: scan with a positioner, or with --electronic"
+        if (axis := self.scan.only_axis) is not None and self.scan.size > 1:
+            figures = _along(read, pattern, axis) | figures
+            left = "a line of stops off the φ = 0 cut is not judged: scan that cut, or both axes"
+        if goal is None or not (limits := unjudged(goal, left)):
+            return _Judged(figures)
+        found = Verdict(tuple(limits))
+        return _Judged(figures | {"goal_met": False} | found.summary(), found)
+
+    def _of_pattern(self, read: Reduced, at_hz: float | None, beam: Scanned | None) -> Metrics:
+        if beam is None or beam.goal is None:
+            has_sidebands = read.pattern.harmonics[0] == 0 and len(read.pattern.harmonics) > 1
+            return evaluate_pattern(read.pattern if has_sidebands else read.at(at_hz))
+        noise = self.data.noise
+        metrics = evaluate_pattern(read.pattern, beam.goal, array=self.array, noise=noise)
+        limits = metrics.limits
+        if self.scan.electronic and beam.steered:
+            limits = beam.steered.limits(read.pattern, beam.goal, noise)
+        return metrics.judged_by(Verdict(tuple(limits)).completed_by(beam.unread).limits)
+
+
+def _along(read: Reduced, pattern: Pattern, axis: int) -> dict[str, Any]:
+    """The figures of a line of stops off the φ = 0 cut, as a cut along the axis that moved."""
+    metrics = evaluate_pattern(Pattern(cut(read.stops_deg[:, axis]), pattern.field))
+    peak = read.stops_deg[0].copy()
+    peak[axis] = metrics.pointing_deg
+    direction = Stop(*peak).direction
+    where = {"peak_theta_deg": theta_of(direction), "peak_phi_deg": phi_of(direction)}
+    figures = verdict(replace(metrics, highest_lobe_deg=None), pattern.origin)
+    return figures | {key: float(value) for key, value in where.items()}
 
 
 def _brief(figures: dict[str, Any]) -> dict[str, Any]:
     return {key: figures[key] for key in _BRIEF if figures.get(key) is not None}
 
 
-def _of_beams(names: list[str], files: list[str], each: list[dict[str, Any]]) -> dict[str, Any]:
-    """The run meets its goal if every beam that has one does."""
+def _of_beams(names: list[str], files: list[str], each: list[_Judged]) -> dict[str, Any]:
+    """The run meets its goal if every beam that was given one does."""
     rows = list(zip(names, files, each, strict=True))
-    judged = [one["goal_met"] for one in each if one.get("goal_met") is not None]
-    missed = [f"beam {name}: {one['shortfall']}" for name, _, one in rows if one.get("shortfall")]
-    return {
-        "beams": [{"beam": name, "file": file} | _brief(one) for name, file, one in rows],
-        "goal_met": all(judged) if judged else None,
-        "shortfall": "; ".join(missed[:3]) or None,
-    }
+    given = [met for one in each if (met := one.figures.get("goal_met")) is not None]
+    figures = of_beams({name: one.verdict for name, _, one in rows if one.verdict})
+    return (
+        {"shortfall": None}
+        | figures
+        | {
+            "beams": [
+                {"beam": name, "file": file} | _brief(one.figures) for name, file, one in rows
+            ],
+            "goal_met": all(given) if given else None,
+        }
+    )
 
 
 def _corrections(data: ScanData) -> dict[str, float]:

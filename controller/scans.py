@@ -15,6 +15,7 @@ from ..model.checks import Checks
 from ..model.directions import BORESIGHT, Directions, angle_of, from_az_el
 from ..model.errors import InputError, note
 from ..model.goal import Goal
+from ..model.limits import in_one_pattern
 from ..model.schema import blame
 from ..model.units import SPEED_OF_LIGHT, Reals
 from .beams import Beams
@@ -201,16 +202,12 @@ def _check_grid(scan: Scan, goals: Sequence[Goal]) -> None:
     """Refuse a two-axis scan that is too large, or that misses what a goal speaks of."""
     if scan.size > _MOST_STOPS:
         raise InputError(f"{scan.size:,} stops are over {_MOST_STOPS:,}: widen the steps")
-    if scan.only_axis is not None:
-        if goals:
-            note("a single line of stops off the φ = 0 cut is not judged by a goal")
-    elif goals and scan.elevations_deg is not None:
+    if goals and scan.only_axis is None and scan.elevations_deg is not None:
         grid = from_az_el(scan.angles_deg, scan.elevations_deg[:, None]).reshape(-1, 3)
         reach = MeasuredArray(grid, np.ones((len(grid), 1), complex))
         with blame("the goal cannot be judged by this scan"):
             for goal in goals:
-                unseen = ("max_loss_db", "band_hz", "scan_deg", "weight_error_db")
-                Checks(reach, goal.model_copy(update=dict.fromkeys(unseen)))
+                Checks(reach, in_one_pattern(goal))
 
 
 def frequencies(bench: Bench, band_hz: tuple[float, float], points: int) -> Reals:

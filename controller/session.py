@@ -54,7 +54,7 @@ def band(start_hz: float, stop_hz: float, points: int) -> Probe:
 
 def _noise(series: Complexes) -> float:
     """Of one point: what the second differences show, once the path's delay is taken out."""
-    if len(series) < 8:
+    if len(series) < 3:
         return 0.0
     turn = np.angle(np.vdot(series[:-1], series[1:]))
     bends = np.diff(series * np.exp(-1j * turn * np.arange(len(series))), 2)

@@ -6,15 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.calibration import FILE_NAME, Calibration
+from ..calibration.known_array import KnownArray
+from ..calibration.prediction import predict_codes
 from ..calibration.refit import Refit
+from ..calibration.room import Room, leave_room
 from ..calibration.switch_files import SWITCHES
 from ..calibration.wiring import elements
 from ..model import files
-from ..model.array import Array
 from ..model.errors import InputError, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.limits import with_room
 from ..model.lobes import Lobes
+from ..model.metrics import Metrics
 from ..model.schema import blame
 from ..model.states import Codes, StateTable
 from ..model.threads import blas_threads
@@ -24,7 +28,7 @@ from ..solvers.methods import Method
 from .bench import Bench, array_of
 from .codebook_file import book_of
 from .inputs import Spec, is_spec
-from .provenance import calibrated, load_calibration
+from .provenance import load_calibration
 from .reopening import CODES, UNCALIBRATED, WEIGHTS, StoredRun
 from .runs import RunFolder, quoted
 from .shapes import check_shape
@@ -57,7 +61,9 @@ class Setting:
         if known and isinstance(wanted, Excitation) and _leans_on(wanted, known.dead):
             wanted = self._round_the_dead(wanted, known)
         self.spec = wanted if isinstance(wanted, Spec) else None
-        self.array = self._array()
+        self.goal = self.spec.goal if self.spec else None
+        self.known = KnownArray.of(array_of(self.spec, bench) if self.spec else bench.array, known)
+        self.array = self.known.array(self.goal)
         self.table = table = known.table if known else bench.table
         with blame(self._source or "the beam"):
             self.codes = self._codes(wanted, table)
@@ -77,20 +83,26 @@ class Setting:
         note(f"the weights count on {dead}, with no signal: apply a spec to synthesise round that")
         return weights
 
-    def _array(self) -> Array:
-        known, spec = self.calibration, self.spec
-        model = array_of(spec, self._bench) if spec else self._bench.array
-        self._model = model = known.tuned(model) if known else model
-        return calibrated(model, known, spec.goal if spec else None)
+    def predict(self, goal: Goal | None) -> Metrics:
+        return predict_codes(self.known, self.codes, self.table, goal)
+
+    def predict_by_own_goal(self) -> tuple[Metrics, Goal | None]:
+        """By the goal that was given, or else by that of the beam's folder where it fits."""
+        if self.goal is None and self.stored and (spec := self.stored.spec):
+            try:
+                return self.predict(spec.goal), spec.goal
+            except InputError as error:
+                note(f"the run's own goal is not used: {error}")
+        return self.predict(self.goal), self.goal
 
     def _codes(self, wanted: Excitation | Codes | Spec, table: StateTable) -> Codes:
         if isinstance(wanted, Spec):
-            return synthesise(wanted.method, wanted.goal, self._model, self.array, table)
+            return synthesise(wanted.method, wanted.goal, self.known, table)
         return wanted if isinstance(wanted, Codes) else round_codes(self._corrected(wanted), table)
 
     def _corrected(self, excitation: Excitation) -> Excitation:
         """Weights for the model, with each channel's error towards their beam divided out."""
-        model, known = self._model, self.calibration
+        model, known = self.known.model, self.calibration
         if len(excitation) != len(model):
             raise InputError(
                 f"{len(excitation)} weights do not fit the bench's {len(model)} elements"
@@ -161,17 +173,25 @@ def _check_kind(calibration: str | Path | None) -> None:
         )
 
 
-def synthesise(method: Method, goal: Goal, model: Array, array: Array, table: StateTable) -> Codes:
-    """The codes for a goal on `array`, which is `model` or what a calibration makes of it."""
+def synthesise(method: Method, goal: Goal, known: KnownArray, table: StateTable) -> Codes:
+    """The codes for a goal, aimed low enough under its limits for a prediction to judge them."""
+    model, array = known.model, known.array(goal)
     if array is model:
         return choose_codes(model, goal, method(model, goal), table, seed=method.seed)
     refit = Refit(model, method(model, goal), None if method.name == "convex" else method)
     if (model.live & ~array.live).any() and refit.follows_design and goal.sidelobes:
         refit = refit.anew()
-    with blas_threads():
-        search = CodeSearch(array, goal, table, None, refit.target(array, goal))
-        weights = refit(array, goal, None).carrier
-        return search.run(weights, None, np.random.default_rng(method.seed))
+
+    def attempt(room_db: Room) -> tuple[Codes, Metrics]:
+        aim = with_room(goal, room_db)
+        aimed = refit.aiming(aim) if room_db else refit
+        with blas_threads():
+            search = CodeSearch(array, aim, table, None, aimed.target(array, aim))
+            weights = aimed(array, aim, None).carrier
+            codes = search.run(weights, None, np.random.default_rng(method.seed))
+        return codes, predict_codes(known, codes, table, goal)
+
+    return leave_room(attempt)
 
 
 def _leans_on(excitation: Excitation, dead: Mask) -> bool:

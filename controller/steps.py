@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from ..model.errors import collect_notes
-from ..model.metrics import evaluate
 from ..model.schema import blame
 from . import plots
-from .assessment import verdict
+from .assessment import inherited, verdict
 from .bench import Bench
 from .inputs import Source
 from .report import write_report
@@ -33,18 +32,17 @@ def apply(
         if switched := SwitchedBeam.of(beam, rig):
             return apply_switched(switched, rig, calibration, out, notes)
         setting = Setting(beam, rig, calibration)
-        goal = setting.spec.goal if setting.spec else None
-        with blame(beam if isinstance(beam, str | Path) else "the beam"):
-            metrics = (
-                evaluate(setting.array, setting.excitation, goal) if setting.predicts else None
-            )
+        metrics = goal = None
+        if setting.predicts:
+            with blame(beam if isinstance(beam, str | Path) else "the beam"):
+                metrics, goal = setting.predict_by_own_goal()
         folder = RunFolder("apply", out, notes)
         setting.save(folder)
         with session(rig, folder, progress=False) as connected:
             connected.apply(setting.codes)
-        summary = folder.finish(verdict(metrics, "predicted") if metrics else {})
-        charts = (
-            plots.of_excitation(setting.array, setting.excitation, goal, summary) if metrics else []
-        )
+        figures = verdict(metrics, "predicted") if metrics else {}
+        summary = folder.finish(figures if goal is setting.goal else inherited(figures))
+        array = setting.known.array(goal)
+        charts = plots.of_excitation(array, setting.excitation, goal, summary) if metrics else []
         write_report(folder.path, f"beam on {rig.path.stem}", summary, charts)
     return Result(summary, folder.path, setting.excitation)

@@ -13,6 +13,7 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    NonNegativeFloat,
     PositiveFloat,
     PositiveInt,
     ValidationError,
@@ -47,6 +48,7 @@ class RunFacts(_Facts):
     period_ticks: PositiveInt = 1
     period_s: PositiveFloat = 1
     clock_hz: PositiveFloat = 1
+    reading_noise: NonNegativeFloat = 0
 
 
 def wrong_key(kind: type[_Facts], stored: Any) -> str | None:

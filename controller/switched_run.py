@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..calibration.prediction import checked_by, completed
-from ..calibration.switch_correction import TUNED_ERROR, Corrector
+from ..calibration.switch_correction import Corrector, weight_error
 from ..calibration.switch_files import save_calibration
 from ..calibration.switch_loop import SwitchLoop, SwitchState
 from ..model import files
@@ -103,7 +103,7 @@ def _judged(state: SwitchState, corrector: Corrector) -> Metrics:
     """By the best round's scan, and by a prediction for what that does not show."""
     assert state.known
     best, known, goal = state.best, state.known, corrector.goal
-    errors = TUNED_ERROR * np.abs(best.excitation.weights)
+    errors = weight_error(corrector.has_beamformer) * np.abs(best.excitation.weights)
     if best.pattern is None:
         return corrector.judge(known, best.excitation, errors)
     known = checked_by(known, best.excitation, best.pattern, goal.harmonic)

@@ -4,13 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ..calibration.known_array import KnownArray
+from ..calibration.prediction import predict
 from ..calibration.switch_calibration import SwitchCalibration
-from ..calibration.switch_correction import ROOM_DB, Corrector
+from ..calibration.switch_correction import weight_error
 from ..calibration.switch_files import SWITCHES, load_calibration, save_calibration
 from ..model import files
-from ..model.array import Array
 from ..model.errors import InputError, note
 from ..model.excitation import Excitation
+from ..model.goal import Goal
+from ..model.metrics import Metrics
 from ..model.schema import blame
 from ..model.states import Codes
 from ..model.switch_table import SwitchTable
@@ -71,21 +76,57 @@ class SwitchedSetting:
         self._model = model = spec.equip(model) if spec else model
         played = stored if stored and stored.is_of_a_bench else None
         self._known = known = self._calibration(played, calibration)
-        self.array = array = known.array(model, board.rig.period_s) if known else model
+        self.array = known.array(model, board.rig.period_s) if known else model
+        self.known = KnownArray(model)
+        if known:
+            self.known = known.known(model, board.rig.period_s, bench.facing_deg)
+        self._error = weight_error(board.has_beamformer, bool(played and played.is_tuned))
 
         with blame(beam.source or (spec.path if spec else "the beam")):
             design = beam.excitation or (spec.method(model, spec.goal) if spec else None)
             assert design
-            corrector = board.corrector(model, design)
+            self._corrector = corrector = board.corrector(model, design)
             if played:
                 found = *corrector.rounded(design), _codes_of(played)
             else:
-                found = _corrected(corrector, array, known, bench, calibration)
+                found = self._corrected(bench, calibration)
             self.table, self.excitation, self.codes = found
             if self.codes:
                 bench.table.states(self.codes)
             elif board.has_beamformer:
                 raise InputError("it has no codes for the beamformer: apply its design instead")
+
+    def predict(self, goal: Goal | None) -> Metrics:
+        return predict(self.known, self.shown, goal, self._error * np.abs(self.shown.weights))
+
+    @property
+    def shown(self) -> Excitation:
+        """Switches at rest leak, and make no sidebands."""
+        pulses = self.excitation
+        return pulses if pulses.is_modulated else Excitation(self.array.drive(pulses))
+
+    def _corrected(
+        self, bench: Bench, calibration: str | Path | None
+    ) -> tuple[SwitchTable, Excitation, Codes | None]:
+        """With the switches' calibration, or the beamformer's, or none."""
+        corrector, array, known = self._corrector, self.array, self._known
+        excitation, codes = corrector.first(array)[0] if known else corrector.design, None
+        if corrector.has_beamformer and known:
+            note(
+                "a calibration of switches holds no code tables, so the beamformer's codes follow "
+                "its data sheet, and the sidelobes may be several dB higher: run tunes them"
+            )
+            nominal = known.oriented(bench.table)
+            codes = round_codes(Excitation(excitation.weights), nominal)
+            excitation = Excitation(nominal.weights(codes), excitation.duty, excitation.start)
+        elif corrector.has_beamformer:
+            codes = Setting(Excitation(excitation.weights), bench, calibration).codes
+        room_db = 0.0
+        if known:
+            errors = self._error * np.abs(excitation.weights)
+            room_db = corrector.room_db(self.known, array, excitation, errors)
+            excitation = corrector.polished(array, excitation, room_db)
+        return *corrector.compiled(array, excitation, room_db), codes
 
     def _calibration(
         self, played: StoredRun | None, given: str | Path | None
@@ -114,27 +155,3 @@ def _codes_of(run: StoredRun) -> Codes | None:
     path = run.folder / CODES
     codes = files.read_weights_or_codes(path) if path.exists() else None
     return codes if isinstance(codes, Codes) else None
-
-
-def _corrected(
-    corrector: Corrector,
-    array: Array,
-    known: SwitchCalibration | None,
-    bench: Bench,
-    calibration: str | Path | None,
-) -> tuple[SwitchTable, Excitation, Codes | None]:
-    """With the switches' calibration, or the beamformer's, or none."""
-    excitation, codes = corrector.first(array)[0] if known else corrector.design, None
-    if corrector.has_beamformer and known:
-        note(
-            "a calibration of switches holds no code tables, so the beamformer's codes follow its "
-            "data sheet and the sidelobes may be several dB higher than predicted: run tunes them"
-        )
-        nominal = known.oriented(bench.table)
-        codes = round_codes(Excitation(excitation.weights), nominal)
-        excitation = Excitation(nominal.weights(codes), excitation.duty, excitation.start)
-    elif corrector.has_beamformer:
-        codes = Setting(Excitation(excitation.weights), bench, calibration).codes
-    if known:
-        excitation = corrector.polished(array, excitation)
-    return *corrector.compiled(array, excitation, ROOM_DB if known else 0), codes

@@ -8,8 +8,6 @@ from ..calibration.plan import Plan
 from ..calibration.switch_calibration import calibrate_switches
 from ..calibration.switch_files import save_calibration
 from ..calibration.switch_probes import Prober
-from ..model.excitation import Excitation
-from ..model.metrics import evaluate
 from ..model.schema import blame
 from . import switch_plots
 from .assessment import charts_of, verdict
@@ -55,15 +53,13 @@ def apply_switched(
     spec, array, excitation = setting.spec, setting.array, setting.excitation
     goal = spec.goal if spec else None
     with blame(beam.source or (spec.path if spec else "the beam")):
-        shown = excitation if excitation.is_modulated else Excitation(array.drive(excitation))
-        metrics = evaluate(array, shown, goal)
+        metrics = setting.predict(goal)
 
     folder = RunFolder("apply", out, notes)
     figures = setting.save(folder)
     with session(bench, folder, progress=False) as connected:
         setting.board.play(connected, setting.table, setting.codes)
-    metrics = metrics.with_min_efficiency(spec.min_efficiency if spec else None)
     summary = folder.finish(verdict(metrics, "predicted") | figures)
-    charts = charts_of(array, shown, goal, summary, None)
+    charts = charts_of(array, setting.shown, goal, summary, None)
     write_report(folder.path, f"beam on {bench.path.stem}", summary, charts)
     return Result(summary, folder.path, excitation)

@@ -126,7 +126,8 @@ class Between:
             bound = nearby * share if apart < 0.02 else np.inf
             return bound, bound
         if self._has_phase:
-            return (nearby * share * turn**3 / 40,) * 2  # a cubic spline's error on a cosine
+            bound = nearby * share * turn**3 / 40  # a cubic spline's error on a cosine
+            return bound, bound
         # Magnitudes hide a null between them, but not a lobe.
         return nearby * share, nearby * share * turn**2 / 8
 

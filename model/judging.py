@@ -44,7 +44,7 @@ def value_of(limit: Stated, margins: Sequence[Margin]) -> float | None:
 
 def computed(array: Array, goal: Goal, margins: Sequence[Margin]) -> list[Limit]:
     """A model answers everywhere. Measured element patterns answer on their samples."""
-    own_hz = (array.frequency_hz,) * 2 if array.frequency_hz else None
+    own_hz = _only(array.frequency_hz)
     everywhere = "the φ = 0 cut" if array.is_cut else "every direction"
     limits = []
     for one in stated(goal):
@@ -69,6 +69,10 @@ def computed(array: Array, goal: Goal, margins: Sequence[Margin]) -> list[Limit]
     return limits
 
 
+def _only(frequency_hz: float | None) -> Span | None:
+    return (float(frequency_hz), float(frequency_hz)) if frequency_hz else None
+
+
 def _rest(limit: Limit, directions: str, left: str) -> Limit:
     where = (directions, limit.frequencies_hz, limit.scan_deg)
     return Limit(limit.name, limit.limit_db, None, None, *where, left=left)
@@ -89,6 +93,8 @@ class Readout:
     """The field that levels are relative to."""
     beamwidths_deg: tuple[float | None, float | None]
     pointing_deg: float
+    reaches: dict[str, Reach]
+    """By the limit's name. The frequencies of one sweep share them."""
 
     @cached_property
     def _between(self) -> Between:
@@ -111,8 +117,8 @@ class Readout:
         return self._between.size_wl
 
     def limits(self, margins: Sequence[Margin]) -> list[Limit]:
-        frequency_hz = self.pattern.frequencies_hz[0] or (self.array and self.array.frequency_hz)
-        span_hz = (frequency_hz, frequency_hz) if frequency_hz else None
+        own_hz = self.array.frequency_hz if self.array else None
+        span_hz = _only(self.pattern.frequencies_hz[0] or own_hz)
         limits = []
         for one in stated(self.goal):
             limit = Limit(one.name, one.limit_db, frequencies_hz=span_hz)
@@ -123,7 +129,9 @@ class Readout:
             if one.direction is not None:
                 limits.append(self._null(limit, one.direction))
                 continue
-            reach = Reach(self.samples, one.area, self.goal, self.array)
+            if one.name not in self.reaches:
+                self.reaches[one.name] = Reach(self.samples, one.area, self.goal, self.array)
+            reach = self.reaches[one.name]
             limit = replace(limit, directions=reach.seen_words)
             limits.append(self._over_area(limit, one, reach))
             if not reach.is_whole:
@@ -199,7 +207,7 @@ def at_wrong_frequency(limits: list[Limit], own_hz: float) -> list[Limit]:
     """Readings at another frequency say nothing of the goal's."""
     left = f"{own_hz / 1e9:g} GHz was not swept: choose points that include it, or no --band"
     return _once(
-        [Limit(one.name, one.limit_db, None, None, "", (own_hz,) * 2, left=left) for one in limits]
+        [Limit(one.name, one.limit_db, None, None, "", _only(own_hz), left=left) for one in limits]
     )
 
 

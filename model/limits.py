@@ -77,6 +77,12 @@ def stated(goal: Goal) -> list[Stated]:
     return found
 
 
+def in_one_pattern(goal: Goal) -> Goal:
+    """The goal less what no single pattern shows."""
+    unseen = ("max_loss_db", "band_hz", "scan_deg", "weight_error_db")
+    return goal.model_copy(update=dict.fromkeys(unseen))
+
+
 def with_room(goal: Goal, room_db: Mapping[str, float]) -> Goal:
     """The goal with the named limits lowered by that much."""
 

@@ -11,8 +11,9 @@ from .directions import in_cut
 from .errors import InputError
 from .figures import Metrics, harmonic_of, lobes_margins, shape_of, sideband_margins, with_levels
 from .goal import Goal
+from .limits import LOBES, in_one_pattern, method_limits_db
 from .pattern import Pattern
-from .units import Mask, Reals, db
+from .units import Integers, Mask, Reals, db
 
 
 def evaluate_pattern(
@@ -36,7 +37,7 @@ def evaluate_pattern(
     if goal.band_hz:
         swept_hz = swept_hz if swept_hz.all() else np.array([own_hz or 0])
         order = _spanning(swept_hz, goal.band_hz)
-        read = [_read(pattern, index, goal, array, noise) for index in order]
+        read = [_read(pattern, index, goal, array, noise, (metrics, readout)) for index in order]
         each = [there.limits(found.margins) for found, there in read if there]
         if each:
             limits = judging.over_band(each, swept_hz[order], goal.band_hz, readout.size_wl)
@@ -50,11 +51,11 @@ def evaluate_pattern(
 
 def _spanning(swept_hz: Reals, band_hz: tuple[float, float]) -> list[int]:
     """The frequencies in a band, rising, with the next beyond an end that lies between two."""
-    order = np.argsort(swept_hz)
+    order: Integers = np.argsort(swept_hz)
     inside = np.flatnonzero(judging.in_band(swept_hz[order], band_hz))
     if not inside.size:
         return []
-    first, last = inside[[0, -1]]
+    first, last = int(inside[0]), int(inside[-1])
     if first > 0 and not judging.is_same_frequency(swept_hz[order[first]], band_hz[0]):
         first -= 1
     if not judging.is_same_frequency(swept_hz[order[last]], band_hz[1]):
@@ -75,9 +76,17 @@ def _worst_in_band(metrics: Metrics, each: list[Metrics], swept_hz: Reals, goal:
 
 
 def _read(
-    whole: Pattern, frequency: int, goal: Goal | None, array: Array | None, noise: float
+    whole: Pattern,
+    frequency: int,
+    goal: Goal | None,
+    array: Array | None,
+    noise: float,
+    like: tuple[Metrics, judging.Readout] | None = None,
 ) -> tuple[Metrics, judging.Readout | None]:
-    """The figures at one frequency, by its index."""
+    """The figures at one frequency, by its index.
+
+    Given what another frequency is `like`, only the levels are found anew.
+    """
     wanted = harmonic_of(goal) if len(whole.harmonics) > 1 else min(whole.harmonics)
     if wanted not in whole.harmonics:
         raise InputError(f"the pattern lacks harmonic {wanted}, which the goal speaks of")
@@ -89,9 +98,11 @@ def _read(
     if not field.any():
         raise InputError("the pattern is zero everywhere")
     read, one = MeasuredArray(pattern.directions, field[:, None]), np.ones(1)
-    unseen = dict.fromkeys(("max_loss_db", "band_hz", "scan_deg", "weight_error_db"))
-    checks = Checks(read, goal.model_copy(update=unseen)) if goal else None
-    metrics, lobes = shape_of(read, one, checks)
+    checks = Checks(read, in_one_pattern(goal)) if goal else None
+    if like and checks and LOBES not in method_limits_db(goal):
+        metrics = with_levels(like[0], checks.margins(one))
+    else:
+        metrics = shape_of(read, one, checks)[0]
     heights = dict(zip(pattern.harmonics, np.abs(values).max(axis=0), strict=True))
     peak = heights.pop(wanted)
     if heights:
@@ -102,11 +113,13 @@ def _read(
         return metrics, None
     more = sideband_margins(metrics, goal) + lobes_margins(metrics.highest_lobe_db, goal)
     metrics = with_levels(metrics, [*metrics.margins, *more])
-    reference = float(abs(read.field(one, goal.beam))) if goal.is_aimed else lobes.highest
-    widths_deg = (metrics.beamwidth_deg, metrics.beamwidth_y_deg)
-    return metrics, judging.Readout(
-        pattern, read.samples, goal, array, noise, reference, widths_deg, metrics.pointing_deg
+    reference = abs(read.field(one, goal.beam)) if goal.is_aimed else np.abs(field).max()
+    beam = (metrics.beamwidth_deg, metrics.beamwidth_y_deg), metrics.pointing_deg
+    reaches = like[1].reaches if like else {}
+    readout = judging.Readout(
+        pattern, read.samples, goal, array, noise, float(reference), *beam, reaches
     )
+    return metrics, readout
 
 
 def _rows_to_judge(pattern: Pattern, goal: Goal | None, array: Array | None) -> Mask:

@@ -14,6 +14,7 @@ Span = tuple[float, float]
 
 READING_DB = 0.5
 """What readings need not rule out: a range is seldom better than this at the sidelobes' level."""
+_MOST_NAMED = 4  # limits in one sentence
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,9 @@ class Verdict:
         by_reason: dict[str, dict[str, None]] = {}
         for limit in self.having("not judged"):
             by_reason.setdefault(limit.left, {})[limit.name] = None
-        words += [f"not judged: {', '.join(names)} ({left})" for left, names in by_reason.items()]
+        for left, names in by_reason.items():
+            more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+            words.append(f"not judged: {', '.join(list(names)[:_MOST_NAMED])}{more} ({left})")
         return "; ".join(words) or None
 
     def completed_by(self, others: Iterable[Limit]) -> "Verdict":

@@ -32,7 +32,8 @@ _CURES = {
 
 app = typer.Typer(
     help="Make a real array radiate the pattern that was asked for.\n\n"
-    "Exit codes: 0 done, 1 goal not met, 2 bad input, 3 instrument fault, 70 internal fault.",
+    "Exit codes: 0 done, 1 goal missed or partly judged, 2 bad input, 3 instrument fault, "
+    "70 internal fault.",
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
@@ -124,7 +125,7 @@ def _fail(error: BaseException | None, message: str, code: int) -> NoReturn:
 
 
 def _show(result: "Result", as_json: bool) -> None:
-    from ..report import figures, headline
+    from ..report import figures, headline, limit_lines
 
     summary = result.summary
     if as_json:
@@ -133,6 +134,8 @@ def _show(result: "Result", as_json: bool) -> None:
         print(headline(summary))
         for label, value in figures(summary).items():
             print(f"  {label:<18}{value}")
+        for line in limit_lines(summary):
+            print(line)
         for row in summary.get("findings", ()):
             words = ": ".join(filter(None, (row["subject"], row["seen"], row["fix"])))
             print(f"  {row['state']:<9}{words}")
@@ -140,5 +143,7 @@ def _show(result: "Result", as_json: bool) -> None:
             print(f"Report: {result.folder / 'report.html'}")
     for note in summary["notes"]:
         print(f"note: {note}", file=sys.stderr)
+    if result.goal_met is None and summary.get("shortfall"):  # of a goal that came with a folder
+        print(f"note: {summary['shortfall']}", file=sys.stderr)
     if result.goal_met is False:
         _fail(None, summary["shortfall"], 3 if "findings" in summary else 1)
