@@ -20,6 +20,7 @@ from . import plots
 from .charts import Chart
 from .exhibits.modulation import of_pulses
 
+_MOST_BEAMS = 3  # that a shortfall spells out
 _RIVAL_DB = -6.0  # a lobe this high takes a quarter of the beam's power density
 
 
@@ -53,7 +54,11 @@ def of_beams(verdicts: Mapping[str, Verdict]) -> dict[str, Any]:
         for limit in each.limits
     )
     whole = Verdict(tuple(limits))
-    return {"goal_met": whole.goal_met} | whole.summary()
+    short = sorted(verdicts.items(), key=lambda beam: not beam[1].having("missed"))
+    words = [f"beam {name}: {each.shortfall}" for name, each in short if each.shortfall]
+    more = [f"and {len(words) - _MOST_BEAMS} more beams"] if len(words) > _MOST_BEAMS else []
+    shortfall = "; ".join(words[:_MOST_BEAMS] + more) or None
+    return whole.summary() | {"goal_met": whole.goal_met, "shortfall": shortfall}
 
 
 def inherited(figures: dict[str, Any]) -> dict[str, Any]:
