@@ -21,7 +21,7 @@ import atexit, re, sys
 peak = lambda: re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
 atexit.register(lambda: print(peak(), file=sys.stderr))
 """
-_COMMAND = "from beamloop.controller.cli import main; main()"
+COMMAND = "from beamloop.controller.cli import main; main()"
 _PATTERN = """
 import time, numpy as np
 from beamloop.model import Excitation, ModelArray, directions
@@ -86,7 +86,7 @@ def synthesis(folder: Path) -> None:
     }
     for (name, text), repeats in zip(specs.items(), (3, 1), strict=True):
         (folder / "spec.toml").write_text(text)
-        ours, memory = in_new_process(_COMMAND, "design", folder / "spec.toml", repeats=repeats)
+        ours, memory = in_new_process(COMMAND, "design", folder / "spec.toml", repeats=repeats)
         row(f"`beamloop design`, steered {name}", ours, "the 14 × 14's", theirs, f"{memory:.0f} MB")
 
 
@@ -131,7 +131,7 @@ def patterns(folder: Path) -> None:
         )
         row(f"181 × 361 pattern, {name}", ours, "NumPy sum", theirs, remark)
         ours, memory = in_new_process(
-            _COMMAND, "analyze", folder / "weights.csv", "--json", repeats=3
+            COMMAND, "analyze", folder / "weights.csv", "--json", repeats=3
         )
         row(f"`beamloop analyze --json`, {name}", ours, "one such sum", theirs, f"{memory:.0f} MB")
 
