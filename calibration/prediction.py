@@ -46,10 +46,25 @@ def predict(
     if goal is None:
         return metrics
     doubts = Doubts(known, array, excitation, goal, errors)
-    return metrics.judged_by(
+    limits = [
         limit if limit.value_db is None else doubts.on(replace(limit, origin="predicted"))
         for limit in metrics.limits
-    )
+    ]
+    own_hz = known.model.frequency_hz
+    if (
+        known.scanned
+        and goal.band_hz
+        and own_hz
+        and judging.in_band(np.array(own_hz), goal.band_hz)
+    ):
+        # A miss is surest at the one frequency where the patterns were measured.
+        single = predict(known, excitation, goal.model_copy(update={"band_hz": None}), errors)
+        missed = {(one.name, one.limit_db): one for one in single.limits if one.state == "missed"}
+        limits = [
+            one if one.state == "missed" else missed.get((one.name, one.limit_db), one)
+            for one in limits
+        ]
+    return metrics.judged_by(limits)
 
 
 def completed(read: Metrics, predicted: Metrics, is_measured: bool) -> Metrics:
@@ -75,6 +90,30 @@ def completed(read: Metrics, predicted: Metrics, is_measured: bool) -> Metrics:
         )
     metrics = with_levels(metrics, list(margins.values()))
     return metrics.judged_by(read.verdict.completed_by(predicted.limits).limits)
+
+
+def settled_by(predicted: Metrics, read: Metrics) -> Metrics:
+    """A prediction, with its doubts settled by an earlier scan of the same state.
+
+    A reading outside the prediction's uncertainty is of another state, and settles nothing.
+    """
+
+    def settled(limit: Limit) -> Limit:
+        alike = [
+            one for one in read.limits if (one.name, one.limit_db) == (limit.name, limit.limit_db)
+        ]
+        if limit.state != "not judged" or limit.value_db is None or len(alike) != 1:
+            return limit
+        (seen,) = alike
+        if seen.state == "not judged" or seen.value_db is None:
+            return limit
+        if not limit.value_db - limit.under_db <= seen.value_db <= limit.highest_db < np.inf:
+            return limit
+        return replace(
+            seen, origin="predicted", directions=f"{seen.directions}, as the run read it"
+        )
+
+    return predicted.judged_by(map(settled, predicted.limits))
 
 
 def checked_by(

@@ -9,6 +9,7 @@ from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.directions import angle_of, cut, from_uv, in_cut, phi_of, spherical, theta_of
 from ..model.excitation import Excitation
 from ..model.goal import Goal
+from ..model.limits import in_one_pattern
 from ..model.lobes import Lobes
 from ..model.metrics import evaluate_pattern
 from ..model.pattern import Pattern
@@ -94,6 +95,7 @@ def levels(array: Array, weights: Complexes, directions: Reals, **options: Any) 
 def of_pattern(pattern: Pattern, goal: Goal | None) -> list[Chart]:
     if len(pattern.directions) < 2:
         return []
+    goal = goal and in_one_pattern(goal)
     summary = evaluate_pattern(pattern, goal).summary() | {"origin": pattern.origin}
     array = MeasuredArray(pattern.directions, pattern.field[:, None])
     return _pattern_charts(array, np.ones(1), goal, summary)

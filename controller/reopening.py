@@ -10,14 +10,14 @@ from typing import Any
 from ..calibration import switch_files
 from ..calibration.calibration import FILE_NAME as CALIBRATION
 from ..calibration.known_array import KnownArray
-from ..calibration.prediction import predict
+from ..calibration.prediction import predict, settled_by
 from ..model import files
 from ..model.array import Array, ModelArray
 from ..model.array_spec import ArraySpec
 from ..model.errors import InputError, doubt, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
-from ..model.metrics import Metrics, evaluate
+from ..model.metrics import Metrics, evaluate, evaluate_pattern
 from ..model.pattern import Origin
 from ..model.schema import blame
 from ..model.states import Codes
@@ -49,6 +49,7 @@ class Radiator:
     """On a bench, as it was calibrated."""
     errors: Reals | float = 0.0
     """The standard errors of a bench's weights, relative to them."""
+    run: "StoredRun | None" = None
 
     @property
     def origin(self) -> Origin:
@@ -60,7 +61,8 @@ class Radiator:
     def evaluate(self, excitation: Excitation, goal: Goal | None) -> Metrics:
         if self.known is None:
             return evaluate(self.model, excitation, goal)
-        return predict(self.known, excitation, goal, self.errors * abs(excitation.weights))
+        metrics = predict(self.known, excitation, goal, self.errors * abs(excitation.weights))
+        return self.run.settled(metrics, goal) if self.run else metrics
 
 
 class StoredRun:
@@ -187,11 +189,21 @@ class StoredRun:
         if given:
             check_shape(given.path, given.array, model)
             model = given.equip(model)
-        doubt(  # it also explains a refusal of what a calibration does not cover, such as a band
+        doubt(  # it also explains a refusal of what a calibration does not cover
             "these weights hold the channels' corrections, so the figures are predicted from the "
             "calibration beside them; for ideal channels, copy the weights elsewhere"
         )
         return home._calibrated(model)
+
+    def settled(self, predicted: Metrics, goal: Goal | None) -> Metrics:
+        """A prediction for its own beam, whose doubts its loop's last scan may settle."""
+        path = self.folder / "pattern.csv"
+        if goal is None or predicted.goal_met or not (self.is_tuned and path.is_file()):
+            return predicted
+        with suppress(InputError):  # the scan may not reach all that the goal speaks of
+            seen = {"array": self.scanned_array, "noise": self.summary.get("reading_noise", 0)}
+            return settled_by(predicted, evaluate_pattern(files.read_pattern(path), goal, **seen))
+        return predicted
 
     def _calibrated(self, model: Array) -> Radiator:
         from ..calibration.switch_correction import weight_error
@@ -201,7 +213,7 @@ class StoredRun:
         if (self.folder / switch_files.SWITCHES).is_file():
             switches = switch_files.load_calibration(self.folder, len(model))
             array = switches.known(model, self.period_s or 1.0, 0.0)  # static states have no period
-            return Radiator(model, array, weight_error(codes.is_file(), self.is_tuned))
+            return Radiator(model, array, weight_error(codes.is_file(), self.is_tuned), self)
         known = open_calibration(self.folder)
         if len(known.table) != len(model):
             raise InputError(
@@ -212,7 +224,7 @@ class StoredRun:
         with suppress(InputError):  # the codes tell how well their weights are known
             if isinstance(held := files.read_weights_or_codes(codes), Codes):
                 errors = known.table.errors(held) / (abs(known.table.weights(held)) + 1e-9)
-        return Radiator(model, KnownArray.of(model, known), errors)
+        return Radiator(model, KnownArray.of(model, known), errors, self)
 
     def keep(self, folder: RunFolder) -> None:
         """Copy what reopens it into a run that takes its beam, so that this one reopens too."""

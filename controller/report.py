@@ -126,6 +126,8 @@ def figures(summary: dict[str, Any]) -> dict[str, str]:
         shown["ripple"] = f"{summary['ripple_db']:.2f} dB"
     if summary.get("grating_lobes_deg"):
         shown["grating lobes"] = str(len(summary["grating_lobes_deg"]))
+    if summary.get("judged_hz"):
+        shown["figures at"] = describe_hz([summary["judged_hz"]])
     if "band" in summary:
         shown["worst squint"] = f"{max(at['pointing_error_deg'] for at in summary['band']):.2f}°"
     if "tolerance" in summary:

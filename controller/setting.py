@@ -84,7 +84,8 @@ class Setting:
         return weights
 
     def predict(self, goal: Goal | None) -> Metrics:
-        return predict_codes(self.known, self.codes, self.table, goal)
+        metrics = predict_codes(self.known, self.codes, self.table, goal)
+        return self.stored.settled(metrics, goal) if self.stored else metrics
 
     def predict_by_own_goal(self) -> tuple[Metrics, Goal | None]:
         """By the goal that was given, or else by that of the beam's folder where it fits."""

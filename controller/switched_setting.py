@@ -97,7 +97,8 @@ class SwitchedSetting:
                 raise InputError("it has no codes for the beamformer: apply its design instead")
 
     def predict(self, goal: Goal | None) -> Metrics:
-        return predict(self.known, self.shown, goal, self._error * np.abs(self.shown.weights))
+        metrics = predict(self.known, self.shown, goal, self._error * np.abs(self.shown.weights))
+        return self.stored.settled(metrics, goal) if self.stored else metrics
 
     @property
     def shown(self) -> Excitation:

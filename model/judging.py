@@ -13,7 +13,7 @@ from .directions import separation_deg
 from .goal import Goal
 from .limits import Stated, stated
 from .pattern import Pattern
-from .reach import Reach
+from .reach import Reach, describe_direction
 from .samples import Samples
 from .units import Mask, Reals, amplitude, db
 from .verdict import Limit, Span, describe_hz
@@ -55,8 +55,8 @@ def computed(array: Array, goal: Goal, margins: Sequence[Margin]) -> list[Limit]
         limit = replace(limit, value_db=value_db, origin="computed")
         if one.kind == "power":  # of the array's own frequency and beam
             limits.append(replace(limit, frequencies_hz=own_hz, scan_deg=None))
-        elif one.kind == "null":
-            limits.append(limit)
+        elif one.direction is not None:
+            limits.append(replace(limit, directions=describe_direction(one.direction)))
         elif isinstance(array, MeasuredArray):
             reach = Reach(array.samples, one.area, goal, array)
             limits.append(replace(limit, directions=reach.seen_words))
@@ -148,6 +148,7 @@ class Readout:
         return np.setdiff1d(nearest, self.pattern.harmonics).tolist()
 
     def _null(self, limit: Limit, direction: Reals) -> Limit:
+        limit = replace(limit, directions=describe_direction(direction))
         under, over = self._between.error(direction)
         left = "no reading stands on the null: add its angle to the scan"
         limit = widened(limit, under / self.reference, over / self.reference, left)

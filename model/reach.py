@@ -6,7 +6,7 @@ import numpy as np
 
 from .area import Area
 from .array import Array, ModelArray
-from .directions import Directions, angle_of, cut, in_cut, theta_of
+from .directions import Directions, angle_of, cut, in_cut, phi_of, theta_of
 from .goal import Goal
 from .lobes import field_of_view
 from .samples import Samples
@@ -81,11 +81,18 @@ class Reach:
 
 
 def describe_samples(samples: Samples) -> str:
-    count = len(samples.directions)
     if not samples.is_cut:
-        return f"{count:,} samples to θ = {theta_of(samples.directions).max():.0f}°"
+        return (
+            f"{len(samples.directions):,} samples to θ = {theta_of(samples.directions).max():.0f}°"
+        )
     low, high = angle_of(samples.directions[[0, -1]])
-    return f"{count:,} samples from {low:z.4g}° to {high:z.4g}° in the φ = 0 cut"
+    return f"{low:z.4g}° to {high:z.4g}° in the φ = 0 cut"
+
+
+def describe_direction(direction: Directions) -> str:
+    if in_cut(direction):
+        return f"towards {angle_of(direction):z.4g}°"
+    return f"towards θ = {theta_of(direction):.4g}°, φ = {phi_of(direction):z.4g}°"
 
 
 def on_cone(direction: Directions) -> Directions:

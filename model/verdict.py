@@ -119,7 +119,10 @@ class Verdict:
             words.append("the goal is partly judged")
         by_reason: dict[str, dict[str, None]] = {}
         for limit in self.having("not judged"):
-            by_reason.setdefault(limit.left, {})[limit.name] = None
+            excess_db = (limit.value_db or -np.inf) - limit.limit_db
+            is_likely = limit.origin == "predicted" and excess_db > READING_DB
+            hint = f", which is predicted to be missed by {excess_db:.1f} dB" if is_likely else ""
+            by_reason.setdefault(limit.left, {})[limit.name + hint] = None
         for left, names in by_reason.items():
             more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
             words.append(f"not judged: {', '.join(list(names)[:_MOST_NAMED])}{more} ({left})")
