@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.electronic import Steering
-from ..calibration.prediction import Steered
+from ..calibration.evidence import Steered
 from ..drivers.sdr.receiver import SdrSettings
 from ..model import files
 from ..model.array import ModelArray

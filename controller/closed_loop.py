@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ..calibration.calibration import Calibration
+from ..calibration.evidence import checked_by, completed
 from ..calibration.known_array import KnownArray
 from ..calibration.loop import Loop, LoopState
-from ..calibration.prediction import checked_by, completed, predict
+from ..calibration.prediction import predict
 from ..model import files
 from ..model.array import Array
 from ..model.errors import InstrumentError, collect_notes, note

@@ -9,8 +9,9 @@ from typing import Any
 
 from ..calibration import switch_files
 from ..calibration.calibration import FILE_NAME as CALIBRATION
+from ..calibration.evidence import settled_by
 from ..calibration.known_array import KnownArray
-from ..calibration.prediction import predict, settled_by
+from ..calibration.prediction import predict
 from ..model import files
 from ..model.array import Array, ModelArray
 from ..model.array_spec import ArraySpec

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.prediction import checked_by, completed
+from ..calibration.evidence import checked_by, completed
 from ..calibration.switch_correction import Corrector, weight_error
 from ..calibration.switch_files import save_calibration
 from ..calibration.switch_loop import SwitchLoop, SwitchState

@@ -139,7 +139,7 @@ def _add_bench(draw: _Draw, found: Case, seed: int) -> None:
         receiver = "virtual-pluto"
     virtual: Table = {"seed": seed}
     virtual |= draw.among({}, {}, {}, {"noise": -28}, {"code_errors": 2}, {"leakage": -28})
-    virtual |= {"position_error": 0.02} if draw.chance(0.15) else {}
+    is_misplaced = draw.chance(0.15)
     bench = {
         "array": found.array,
         "beamformer": {"driver": "virtual"},
@@ -153,16 +153,23 @@ def _add_bench(draw: _Draw, found: Case, seed: int) -> None:
     if limits_deg := draw.among([-90, 90], [-90, 90], [-90, 90], [-75, 70], None):
         bench["positioner"] = {"driver": "virtual", "limits": limits_deg}
     found.bench = bench
-    if found.command == "run":
-        return
+    if found.command != "run":
+        _add_calibration_and_scan(draw, found)
+    # A prediction from one angle takes the elements' places on trust: nothing there shows them.
+    if is_misplaced and limits_deg and not found.calibration:
+        virtual["position_error"] = 0.02
+
+
+def _add_calibration_and_scan(draw: _Draw, found: Case) -> None:
+    positioner = found.bench.get("positioner")
     band = {"method": "coded", "band_hz": (8e9, 12e9), "points": 21}
     choices = [{}, {}, {}, {"method": "coded"}, None]
     found.calibration = band if "band" in found.goal and draw.chance(0.6) else draw.among(*choices)
     found.scan = {"step_deg": draw.among(1, 1, 2, 5, 12)}
     if "band" in found.goal or draw.chance(0.1):
         found.scan |= {"band_hz": (8e9, 12e9), "points": draw.among(6, 21, 41)}
-    elif limits_deg and not found.is_line and draw.chance(0.6):
-        bench["positioner"]["elevation"] = [-90, 90]
+    elif positioner and not found.is_line and draw.chance(0.6):
+        positioner["elevation"] = [-90, 90]
         found.scan = {
             "step_deg": draw.among(6, 15),
             "elevation_deg": draw.among((-90, 90), (-30, 30)),
