@@ -65,8 +65,8 @@ class CalibratedArray(ModelArray):
 class ElementPatterns(Element):
     """Every element's pattern, less the phase of its place. It has a column for each.
 
-    `mixing` and `shaping` alter the model before it is fitted, to try what it may have wrong: the
-    first couples the elements, and the second is a power of cos θ on every one.
+    `mixing` and `shaping` alter the model before it is fitted: the first couples the elements,
+    and the second is a power of cos θ on every one.
     """
 
     model: ModelArray

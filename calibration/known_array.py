@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +23,19 @@ from .plan import fill, named_angles
 _COUPLING = 0.06  # at one wavelength, and falling as 1/distance: −18 dB between neighbours
 _COUPLING_PHASES = 6  # so that one is within 30° of the worst
 _SCATTER = 0.03  # rms between elements that should be alike
+_TELLING = 0.6  # a coupling is believed if it leaves under this share of what a scan shows
 _SHAPING = 0.6  # the power of cos θ by which an element may fall faster, or slower
+
+
+class _Strays(NamedTuple):
+    """How a real array departs from its model, where it was not seen."""
+
+    coupling: complex
+    """The likeliest, at one wavelength."""
+    doubt: float
+    """How far from that it may be."""
+    scatter: float
+    """Of single elements, rms: as much as where they were seen."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,32 +109,30 @@ class KnownArray:
         return np.exp(-2j * np.pi * apart) / np.maximum(apart, 0.25) * (apart > 0)
 
     @cached_property
-    def _strays(self) -> tuple[float, float]:
-        """What a scan shows of the model's errors: the coupling's size, and the scatter left.
-
-        The coupling's phase is not kept, for it need not be the same along y as along x.
-        """
+    def _strays(self) -> _Strays:
+        """What a scan shows of the model's errors, from the coupling that explains it best."""
         from scipy.optimize import minimize
 
         if self.scanned is None or not isinstance(self.model, ModelArray):
-            return _COUPLING, _SCATTER
+            return _Strays(0, _COUPLING, _SCATTER)
 
         def left(parts: Reals) -> float:
-            mixing = np.eye(len(self.model)) + complex(*parts) * self._waves
-            return self._patterns(mixing).departure
+            return self._patterns(complex(*parts)).departure
 
         start = _COUPLING * np.array([[0, 0], [1, 0], [0, 1]])
         options = {"initial_simplex": start, "xatol": 3e-3, "fatol": 1e-3}
         found = minimize(left, start[0], method="Nelder-Mead", options=options)
-        return max(float(np.hypot(*found.x)), _COUPLING), max(float(found.fun), _SCATTER / 2)
+        coupling = complex(*found.x)
+        size = max(abs(coupling), _COUPLING)
+        scatter = max(float(found.fun), _SCATTER / 2)
+        if found.fun > _TELLING * left(start[0]):
+            return _Strays(0, size, scatter)
+        # The cut shows the coupling along x, and that along y may differ from it by half.
+        return _Strays(coupling, size / 2, scatter)
 
     @property
     def scatter(self) -> float:
-        """How far single elements may stray from the model where they were not seen: rms.
-
-        It is as far as they stray where they were.
-        """
-        return self._strays[1]
+        return self._strays.scatter
 
     def array(self, goal: Goal | None) -> Array:
         """The calibrated array to synthesise on: the patterns alone, where they suffice."""
@@ -144,16 +154,16 @@ class KnownArray:
     def _switched(self, array: Array) -> Array:
         return array if self.switching is None else array.with_switching(self.switching)
 
-    def _patterns(self, mixing: Complexes | None = None, shaping: float = 0.0) -> ElementPatterns:
+    def _patterns(self, coupling: complex, shaping: float = 0.0) -> ElementPatterns:
         assert isinstance(self.model, ModelArray) and self.angles_deg is not None
         assert self.patterns is not None and self.usable is not None
+        mixing = np.eye(len(self.model)) + coupling * self._waves if coupling else None
         measured = (self.angles_deg, self.patterns, self.usable)
         return ElementPatterns(self.model, *measured, mixing, shaping)
 
-    def _extended(
-        self, goal: Goal | None, mixing: Complexes | None = None, shaping: float = 0.0
-    ) -> Array:
-        patterns = self._patterns(mixing, shaping)
+    def _extended(self, goal: Goal | None, more: complex = 0, shaping: float = 0.0) -> Array:
+        """With that much `more` coupling than the likeliest."""
+        patterns = self._patterns(self._strays.coupling + more, shaping)
         return self._switched(CalibratedArray.of(patterns, self.over_band(goal)))
 
     def over_band(self, goal: Goal | None) -> Coupling | None:
@@ -181,9 +191,8 @@ class KnownArray:
         model = self.model
         if not isinstance(model, ModelArray) or self.is_measured_for(goal):
             return [], []
-        waves = self._strays[0] * self._waves
         turns = np.exp(2j * np.pi * np.arange(_COUPLING_PHASES) / _COUPLING_PHASES)
-        coupled = [self._extended(goal, np.eye(len(model)) + turn * waves) for turn in turns]
+        coupled = [self._extended(goal, self._strays.doubt * turn) for turn in turns]
         if not model.is_flat:
             return coupled, []
         ahead, aside = model.response_norm(cut([0, 60]))

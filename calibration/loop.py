@@ -126,14 +126,14 @@ class Loop:
             known = replace(known, refit=self._refit)
         known, best = self._with_room(known)
         self._keep(known, best)
+        # In the cut, the elements of a column look alike, so rounds cannot tell their codes apart.
+        spare = self.budget - sweeps.count - self._final_cost
+        has_columns = not self._model.is_cut and spare >= 2 * self._calibrator.refining_cost
+        if has_columns or not self._corrects:
+            known, best = self._refine(sweeps, known, best)
         if self._corrects:
             state.stopped, known, best = self._correct(sweeps, known, best)
         else:
-            self._calibrator.refine(sweeps, best)
-            aim, self._refit = known.goal, known.refit
-            known = self._fit()
-            known = replace(known, goal=aim, table=known.calibration.table)
-            best = self._keep(known, self._choose(known, near=best))
             state.stopped = _NO_PHASE if plan.can_scan else _NO_POSITIONER
         if plan.can_scan:
             angles = plan.check_angles(_FINAL, known.peaks_deg(best))
@@ -164,6 +164,13 @@ class Loop:
         if len(measured) == len(stated(goal)):
             return known, first_codes(known)
         return leave_room(attempt, measured)
+
+    def _refine(self, sweeps: Sweeps, known: Knowledge, best: Codes) -> tuple[Knowledge, Codes]:
+        """Read each channel alone at the codes round `best`, and choose again among them."""
+        self._calibrator.refine(sweeps, best)
+        fitted = self._fit()
+        known = replace(fitted, goal=known.goal, refit=known.refit, table=fitted.calibration.table)
+        return known, self._keep(known, self._choose(known, near=best))
 
     def _calibrate(self, sweeps: Sweeps) -> None:
         """Take all the readings, or test the stored calibration and renew it if it is stale."""

@@ -25,6 +25,7 @@ from .known_array import KnownArray
 from .wiring import find_wiring
 
 _PULSES_DB = 1.0  # of a sideband, whose edges and delays are measured at one angle only
+_LUCK_DB = 3.0  # by which a real array that was never calibrated might still beat its model
 _POWER_DB = 0.05  # of a loss or an efficiency, in which the errors of all channels average
 
 _UNSURE = "the prediction is within its own uncertainty of the limit: measure it, or ease the limit"
@@ -94,7 +95,7 @@ class Doubts:
         assert limit.value_db is not None
         one = self._stated[limit.name, limit.limit_db]
         if self._known.patterns is None:
-            return limit.doubted(_UNCALIBRATED)
+            return limit.doubted(_UNCALIBRATED, _LUCK_DB)
         if one.kind == "power":
             return limit.doubted(_UNSURE, *self._spread(limit, np.asarray) + _POWER_DB)
         if one.kind == "sidebands" and not self._is_modulated:

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
+import numpy as np
+
 from ..model.errors import InputError, collect_notes
 from ..model.metrics import Metrics
-from ..model.units import amplitude
+from ..model.units import amplitude, db
 from ..model.verdict import Limit
 
-_MOST_DB = 9.0  # a limit that needs more room is out of a prediction's reach
-_SPARE = 0.25  # of the uncertainty: later rounds move the prediction by about that much
+_MOST_DB = 9.0  # more room would cost too much of the beam
+_SPARE = 1.25  # times the uncertainty, which grows a little as the weights are tapered
 _TRIES = 3
 
 State = TypeVar("State")
@@ -30,13 +32,12 @@ def leave_room(
     room_db: dict[str, float] = {}
     for _ in range(_TRIES):
         doubtful = [one for one in metrics.limits if one.name not in measured and _needs_room(one)]
-        if not doubtful:
+        if all(room_db.get(limit.name) == _MOST_DB for limit in doubtful):
             break
         for limit in doubtful:
-            # Where the level already lies under what was aimed at, start from the level.
-            held_db = max(room_db.get(limit.name, 0), limit.limit_db - (limit.value_db or 0))
-            lacking_db = limit.highest_db - limit.limit_db
-            room_db[limit.name] = held_db + lacking_db + _SPARE * limit.over_db
+            # A method that fell short of its aim last time must be asked for that much more.
+            short_db = max(room_db.get(limit.name, 0) - limit.limit_db + (limit.value_db or 0), 0)
+            room_db[limit.name] = min(_room_db(limit) + short_db, _MOST_DB)
         try:
             with collect_notes():  # remarks on a draft would be taken for remarks on the result
                 state, metrics = attempt(dict(room_db))
@@ -49,17 +50,28 @@ def leave_room(
     return best
 
 
-def _rank(metrics: Metrics) -> tuple[int, int]:
-    """First the limits that are expected to hold, then those that surely do."""
+def _rank(metrics: Metrics) -> tuple[int, int, float]:
+    """The limits that are expected to hold; those that surely do; how near the rest come."""
     expected = [one for one in metrics.limits if (one.value_db or 0) <= one.limit_db]
-    return len(expected), sum(one.state == "met" for one in metrics.limits)
+    lacking_db = sum(one.highest_db - one.limit_db for one in metrics.limits if _needs_room(one))
+    return len(expected), sum(one.state == "met" for one in metrics.limits), -lacking_db
+
+
+def _room_db(limit: Limit) -> float:
+    """How far under the limit its value must lie, if the doubt stays as it is."""
+    assert limit.value_db is not None
+    if limit.limit_db >= 0:  # a ripple or a loss, whose doubt is in dB
+        room_db = _SPARE * limit.over_db
+        return room_db if room_db < limit.limit_db / 2 else np.inf
+    doubt = amplitude(limit.highest_db) - amplitude(limit.value_db)
+    return float(-db(max(1 - _SPARE * doubt / amplitude(limit.limit_db), 0)))
 
 
 def _needs_room(limit: Limit) -> bool:
-    """Whether it is in doubt, and a lower level would clear it if the doubt stayed as it is."""
     if limit.value_db is None or limit.state != "not judged":
         return False
-    if limit.limit_db >= 0:  # a ripple or a loss
-        return limit.over_db < limit.limit_db / 2
-    doubt = amplitude(limit.highest_db) - amplitude(limit.value_db)
-    return bool(doubt < amplitude(limit.limit_db) * (1 - amplitude(-_MOST_DB)))
+    # A null is filled by errors whatever is asked of it. A lobe is the safer for any room.
+    is_null = limit.name.startswith("null")
+    return _room_db(limit) <= _MOST_DB or (
+        limit.limit_db < 0 and limit.over_db < np.inf and not is_null
+    )

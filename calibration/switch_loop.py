@@ -85,6 +85,11 @@ class SwitchLoop:
         self._plan = Plan.of(self._model, limits_deg, settings, self._goal)
         if limits_deg and self._plan.can_scan:
             check_reach(self._goal, limits_deg)
+            if self._goal.band_hz:
+                raise InputError(
+                    "[goal] band: the loop scans at one frequency: remove it, or use design and "
+                    "then apply"
+                )
         self._prober, self._budget, self._sweeps = Prober.of(self._rig), settings.max_sweeps, 0
         self._check_budget()
         self.state = SwitchState()

@@ -12,6 +12,7 @@ from ..model.errors import InputError, note
 from ..model.excitation import Excitation
 from ..model.goal import Goal
 from ..model.judging import ONLY_BY_DESIGN
+from ..model.limits import stated
 from ..model.metrics import Metrics, evaluate
 from ..model.pattern import Origin
 from ..model.tolerance import Tolerance, Yield, estimate_yield
@@ -21,6 +22,7 @@ from .charts import Chart
 from .exhibits.modulation import of_pulses
 
 _MOST_BEAMS = 3  # that a shortfall spells out
+_IN_A_TRIAL = ("null", "region", "ripple")  # and the loss
 _RIVAL_DB = -6.0  # a lobe this high takes a quarter of the beam's power density
 
 
@@ -100,6 +102,10 @@ def assess(
         return figures, None
     if goal is None:
         raise InputError("a yield is measured against a goal: give a --spec")
+    if unseen := [
+        one.name for one in stated(goal) if one.kind not in _IN_A_TRIAL and one.name != "loss"
+    ]:
+        note(f"the yield leaves out the limits on {' and '.join(unseen)}")
     spread = estimate_yield(array, excitation, goal, tolerance)
     return figures | {"tolerance": spread.summary()}, spread
 

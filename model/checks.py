@@ -77,7 +77,8 @@ class Checks:
         self.nominal = self.range.nominal
         self._view = lru_cache(maxsize=32)(partial(_whole_view, array))
         with blame(f"the beam at {describe(goal.beam_deg)}"):
-            if np.abs(self.nominal.beam_response).max() < 1e-12 * self._usual_response():
+            is_dark = np.abs(self.nominal.beam_response).max() < 1e-12 * self._usual_response()
+            if is_dark and (goal.is_aimed or len(array) > 1):  # a whole pattern may be null there
                 raise InputError("no element radiates that way: move the beam")
         self.nulls = [check for index in range(len(goal.nulls)) for check in self._null(index)]
         if goal.difference:

@@ -187,8 +187,8 @@ def widened(limit: Limit, under: float, over: float, left: str) -> Limit:
     """With a further doubt, given as fields relative to the beam."""
     assert limit.value_db is not None
     lowest, highest = amplitude(limit.value_db + np.array([-limit.under_db, limit.over_db]))
-    under_db = float(db(lowest) - db(lowest - under)) if under < lowest else np.inf
-    over_db = float(db(highest + over) - db(highest)) if highest + over < np.inf else np.inf
+    under_db = float(-db(1 - under / lowest)) if under < lowest else np.inf
+    over_db = float(db(1 + over / highest)) if highest + over < np.inf else np.inf
     wider = limit.doubted(left, under_db, over_db)
     # Beside a deep null any doubt is many dB, so the reason goes to the larger field.
     is_larger = over > highest - amplitude(limit.value_db) or not limit.left

@@ -76,7 +76,7 @@ class Reach:
                 f"scan both axes to θ = {theta_of(self.unseen).max():.0f}°, "
                 "as measure does with --elevation"
             )
-        angles_deg = angle_of(np.vstack([self.seen, self.unseen]))
+        angles_deg = angle_of(np.vstack([self.seen, self.unseen])).round(2)
         return f"scan from {np.floor(angles_deg.min()):z.0f}° to {np.ceil(angles_deg.max()):z.0f}°"
 
 
