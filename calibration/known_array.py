@@ -22,7 +22,8 @@ from .plan import fill, named_angles
 # What a model may have wrong, where it was not measured.
 _COUPLING = 0.06  # at one wavelength, and falling as 1/distance: −18 dB between neighbours
 _COUPLING_PHASES = 6  # so that one is within 30° of the worst
-_SCATTER = 0.03  # rms between elements that should be alike
+_SCATTER = 0.085  # rms between elements, far from the one angle that was measured: 0.5 dB and 3.5°
+_LEAST_SCATTER = 0.015  # where their patterns were measured, but not here or not now
 _TELLING = 0.6  # a coupling is believed if it leaves under this share of what a scan shows
 _SHAPING = 0.6  # the power of cos θ by which an element may fall faster, or slower
 
@@ -113,7 +114,9 @@ class KnownArray:
         """What a scan shows of the model's errors, from the coupling that explains it best."""
         from scipy.optimize import minimize
 
-        if self.scanned is None or not isinstance(self.model, ModelArray):
+        if not isinstance(self.model, ModelArray):
+            return _Strays(0, 0, _LEAST_SCATTER)
+        if self.scanned is None:
             return _Strays(0, _COUPLING, _SCATTER)
 
         def left(parts: Reals) -> float:
@@ -124,7 +127,7 @@ class KnownArray:
         found = minimize(left, start[0], method="Nelder-Mead", options=options)
         coupling = complex(*found.x)
         size = max(abs(coupling), _COUPLING)
-        scatter = max(float(found.fun), _SCATTER / 2)
+        scatter = max(float(found.fun), _LEAST_SCATTER)
         if found.fun > _TELLING * left(start[0]):
             return _Strays(0, size, scatter)
         # The cut shows the coupling along x, and that along y may differ from it by half.

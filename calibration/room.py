@@ -11,6 +11,7 @@ from ..model.units import amplitude, db
 from ..model.verdict import Limit
 
 _MOST_DB = 9.0  # more room would cost too much of the beam
+_HEDGE_DB = 3.0  # for a lobe that no room would let a prediction judge: it is still the safer
 _SPARE = 1.25  # times the uncertainty, which grows a little as the weights are tapered
 _TRIES = 3
 
@@ -32,12 +33,16 @@ def leave_room(
     room_db: dict[str, float] = {}
     for _ in range(_TRIES):
         doubtful = [one for one in metrics.limits if one.name not in measured and _needs_room(one)]
-        if all(room_db.get(limit.name) == _MOST_DB for limit in doubtful):
-            break
+        before_db = dict(room_db)
         for limit in doubtful:
             # A method that fell short of its aim last time must be asked for that much more.
             short_db = max(room_db.get(limit.name, 0) - limit.limit_db + (limit.value_db or 0), 0)
-            room_db[limit.name] = min(_room_db(limit) + short_db, _MOST_DB)
+            if (needed_db := _room_db(limit)) <= _MOST_DB:
+                room_db[limit.name] = min(needed_db + short_db, _MOST_DB)
+            else:
+                room_db.setdefault(limit.name, _HEDGE_DB)
+        if room_db == before_db:
+            break
         try:
             with collect_notes():  # remarks on a draft would be taken for remarks on the result
                 state, metrics = attempt(dict(room_db))
@@ -70,7 +75,7 @@ def _room_db(limit: Limit) -> float:
 def _needs_room(limit: Limit) -> bool:
     if limit.value_db is None or limit.state != "not judged":
         return False
-    # A null is filled by errors whatever is asked of it. A lobe is the safer for any room.
+    # Errors fill a null whatever is asked of it, so there a hedge is of no use.
     is_null = limit.name.startswith("null")
     return _room_db(limit) <= _MOST_DB or (
         limit.limit_db < 0 and limit.over_db < np.inf and not is_null
