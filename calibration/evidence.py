@@ -91,6 +91,7 @@ class Steered:
     source_deg: float
     responses: Complexes
     excitation: Excitation
+    are_alike: bool
 
     def limits(self, read: Pattern, goal: Goal, noise: float) -> list[Limit]:
         """Such a scan reads the array factor, so the elements' patterns make it a prediction."""
@@ -102,6 +103,12 @@ class Steered:
         if goal.band_hz:
             left = "an electronic scan holds at one frequency: turn the array to scan a band"
             return [limit.doubted(left, np.inf) for limit in limits]
-        known = KnownArray(model, np.array([self.source_deg]), self.responses[None], model.live)
+        known = KnownArray(
+            model,
+            np.array([self.source_deg]),
+            self.responses[None],
+            model.live,
+            are_alike=self.are_alike,
+        )
         doubts = Doubts(known, known.array(goal), self.excitation, goal, 0.0)
         return [limit if limit.value_db is None else doubts.on(limit) for limit in limits]

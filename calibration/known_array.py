@@ -23,7 +23,7 @@ from .plan import fill, named_angles
 _COUPLING = 0.06  # at one wavelength, and falling as 1/distance: −18 dB between neighbours
 _COUPLING_PHASES = 6  # so that one is within 30° of the worst
 _SCATTER = 0.085  # rms between elements, far from the one angle that was measured: 0.5 dB and 3.5°
-_LEAST_SCATTER = 0.015  # where their patterns were measured, but not here or not now
+_LEAST_SCATTER = 0.015  # where they are known to be alike, or their patterns were measured
 _TELLING = 0.6  # a coupling is believed if it leaves under this share of what a scan shows
 _SHAPING = 0.6  # the power of cos θ by which an element may fall faster, or slower
 
@@ -55,6 +55,8 @@ class KnownArray:
     leakage: float = 0.0
     band: Band | None = None
     switching: Switching | None = None
+    are_alike: bool = False
+    """Whether the elements are known to differ only by their coupling."""
     misfit: float = 0.0
     """By how much a prediction has been seen to miss a scan."""
 
@@ -64,7 +66,14 @@ class KnownArray:
             return cls(model)
         measured = (known.angles_deg, known.patterns, ~known.dead & model.live)
         leakage = float(np.abs(known.leakage).max())
-        return cls(known.tuned(model), *measured, known.sigma, leakage, known.band)
+        return cls(
+            known.tuned(model),
+            *measured,
+            known.sigma,
+            leakage,
+            known.band,
+            are_alike=bool(known.bench.get("elements_alike")),
+        )
 
     @cached_property
     def scanned(self) -> MeasuredArray | None:
@@ -117,7 +126,7 @@ class KnownArray:
         if not isinstance(self.model, ModelArray):
             return _Strays(0, 0, _LEAST_SCATTER)
         if self.scanned is None:
-            return _Strays(0, _COUPLING, _SCATTER)
+            return _Strays(0, _COUPLING, _LEAST_SCATTER if self.are_alike else _SCATTER)
 
         def left(parts: Reals) -> float:
             return self._patterns(complex(*parts)).departure

@@ -48,10 +48,9 @@ def leave_room(
                 state, metrics = attempt(dict(room_db))
         except InputError:  # the method cannot give that level
             break
-        if _rank(metrics)[0] < rank[0]:
+        if _rank(metrics) <= rank:
             break
-        if _rank(metrics) > rank:
-            best, rank = state, _rank(metrics)
+        best, rank = state, _rank(metrics)
     return best
 
 
@@ -59,7 +58,7 @@ def _rank(metrics: Metrics) -> tuple[int, int, float]:
     """The limits that are expected to hold; those that surely do; how near the rest come."""
     expected = [one for one in metrics.limits if (one.value_db or 0) <= one.limit_db]
     lacking_db = sum(one.highest_db - one.limit_db for one in metrics.limits if _needs_room(one))
-    return len(expected), sum(one.state == "met" for one in metrics.limits), -lacking_db
+    return len(expected), sum(one.state == "met" for one in metrics.limits), -round(lacking_db, 1)
 
 
 def _room_db(limit: Limit) -> float:

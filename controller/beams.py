@@ -102,7 +102,13 @@ class Beams:
         if goal and isinstance(model, ModelArray):
             source, known = cut(self._bench.loop.source_deg), setting.calibration
             responses = known.response(model, source) if known else model.response(source)[0]
-            steered = Steered(model, self._bench.loop.source_deg, responses, setting.excitation)
+            steered = Steered(
+                model,
+                self._bench.loop.source_deg,
+                responses,
+                setting.excitation,
+                setting.known.are_alike,
+            )
         return Scanned(name, setting.codes, goal, unread=_unread(setting, goal), steered=steered)
 
     def _switched(self, name: str, setting: SwitchedSetting) -> Scanned:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..calibration.calibration import Calibration
 from ..drivers.protocols import Sampler, Thermometer
+from ..drivers.sdr.phaser import PhaserRadioSettings
 from ..drivers.sdr.receiver import SdrSettings
 from ..model.array import ModelArray
 from ..model.errors import InputError, note
@@ -31,6 +32,8 @@ def stamp(bench: Bench, connected: Session) -> dict[str, Any]:
     facts["temperatures_c"] = connected.remember("temperatures_c", partial(_temperatures, bench))
     if isinstance(radio := bench.receiver, Sampler):
         facts |= {"source_hz": connected.frequency_hz, "receiver_gain_db": radio.gain_db}
+    if isinstance(bench.settings["receiver"], PhaserRadioSettings):
+        facts["elements_alike"] = True  # eight equal patch columns, etched on one board
     return facts
 
 

@@ -35,6 +35,7 @@ class BenchFacts(_Facts):
 
     source_hz: PositiveFloat = 1
     temperatures_c: list[float] | None = None
+    elements_alike: bool = False
     positions_mm: list[list[float]] | None = None
 
 

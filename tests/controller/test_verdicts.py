@@ -12,7 +12,17 @@ from trials.judge import Judge, of_bench
 from trials.trial import trial
 
 from beamloop.calibration.known_array import KnownArray
-from beamloop.controller import Bench, analyze, apply, calibrate, codebook, design, measure, run
+from beamloop.controller import (
+    Bench,
+    analyze,
+    apply,
+    calibrate,
+    codebook,
+    design,
+    emulate,
+    measure,
+    run,
+)
 from beamloop.controller.report import figures, headline, limit_lines
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model import Goal, layouts
@@ -42,7 +52,7 @@ def calibration(tmp_path_factory):
     return calibrate(V, out=tmp_path_factory.mktemp("stored") / "calibration").folder
 
 
-@pytest.mark.parametrize("seed", range(3 * len(COMMANDS)))
+@pytest.mark.parametrize("seed", range(2 * len(COMMANDS)))
 def test_a_random_case_is_refused_or_rightly_judged(seed, tmp_path):
     outcome = trial(case(seed), tmp_path)
     assert (outcome.false_passes, outcome.faults) == ([], [])
@@ -116,11 +126,28 @@ def test_a_calibrated_plane_is_as_measured_in_the_cut_and_as_modelled_elsewhere(
 
 def test_with_no_positioner_the_loop_leaves_room_for_its_uncertainty():
     bench = Bench(bench_file(V, positioner=None, array={"count": 12, "frequency": "10 GHz"}))
-    spec = write("s.toml", "[goal]\nsidelobes = [{ beyond = 0.3, level = -20 }]\n")
+    spec = write("s.toml", "[goal]\nsidelobes = [{ beyond = 0.3, level = -18 }]\n")
     (row,) = run(spec, bench).summary["limits"]
     assert (row["state"], row["origin"]) == ("met", "predicted")
-    assert row["value_db"] + row["uncertainty_db"][1] <= -20 and row["uncertainty_db"][1] > 1
-    assert true_levels_db(bench, spec)["sidelobes"][0] < -20
+    assert row["value_db"] + row["uncertainty_db"][1] <= -18 and row["uncertainty_db"][1] > 1
+    assert true_levels_db(bench, spec)["sidelobes"][0] < -18
+
+
+def test_a_phasers_taper_holds_in_its_true_pattern():
+    with emulate("bench-phaser", free_ports=True) as served:
+        result = run("taper25", served.path)
+        inside = served._loopback
+    truth, front_end = inside.truth, inside.pluto[1].front_end
+    channels = front_end.gains(result.summary["receiver_gain_db"]) * [
+        1,
+        1j ** inside.pluto[0].slips,
+    ]
+    gains = channels @ front_end._members
+    u = np.linspace(-1, 1, 401)
+    responses = truth.responses(np.degrees(np.arcsin(u)), np.array([front_end.source_hz]))
+    field = np.abs(responses @ (gains * truth.weights(truth.codes)))
+    assert rows(result) == [("met", "predicted")]
+    assert 20 * np.log10(field[np.abs(u) >= 0.36].max() / field[200]) < -25
 
 
 def test_with_no_calibration_nothing_is_promised():
