@@ -33,7 +33,7 @@ def main(cases: str = "1000", first: str = "0") -> int:
         ):
             counts[drawn.command, kind] += bool(found)
             for words in found:
-                print(f"seed {seed}, {kind}: {words}", flush=True)
+                print(f"seed {seed}, {kind}: {words} {outcome.refusal}", flush=True)
     columns = (*VERDICTS, "false passes", "other faults")
     print("| command | " + " | ".join(columns) + " |")
     print("| --- " * (len(columns) + 1) + "|")

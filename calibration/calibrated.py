@@ -20,7 +20,8 @@ from ..model.reach import on_cone
 from ..model.samples import Samples
 from ..model.units import Complexes, Mask, Reals
 
-_FADE_DEG = 20.0  # beyond the scan: a neighbour's field turns by a radian in about this angle
+FADE = 0.3
+"""How far beyond a scan, in u, a departure still holds: a neighbour's field turns by a radian."""
 _DARK = 1e-3  # of the model's strongest power: under it the model cannot tell the common factor
 _FITS = 8  # alternations between the gains and the common factor, which settle in three or four
 
@@ -113,6 +114,14 @@ class ElementPatterns(Element):
         left = np.linalg.norm(self._fit[1].values[:, 1:])
         return float(left / np.linalg.norm(self.measured * self.usable))
 
+    def beyond(self, directions: Directions) -> Reals:
+        """How far each direction's angle lies past the scan's ends: in u, if the array is flat."""
+        wanted_deg = angle_of(on_cone(directions))
+        known_deg = np.clip(wanted_deg, self.angles_deg.min(), self.angles_deg.max())
+        apart = np.radians(np.abs(wanted_deg - known_deg))
+        in_u = np.abs(cut(wanted_deg) - cut(known_deg))[:, 0]
+        return np.where(self.model.is_flat & (np.abs(wanted_deg) <= 90), in_u, apart)
+
     def response(
         self, directions: Directions, rotations: Reals | None, component: Component
     ) -> Complexes:
@@ -121,7 +130,7 @@ class ElementPatterns(Element):
         wanted_deg = angle_of(in_the_cut)
         known_deg = np.clip(wanted_deg, self.angles_deg.min(), self.angles_deg.max())
         parts = fitted.at(cut(known_deg))
-        fade = np.exp(-(((wanted_deg - known_deg) / _FADE_DEG) ** 2))
+        fade = np.exp(-((self.beyond(directions) / FADE) ** 2))
         if not self.model.is_cut:  # a departure is as strong off the cut as the elements are
             here, there = (self.model.response_norm(d) for d in (directions, in_the_cut))
             fade *= np.minimum((here + 1e-9) / (there + 1e-9), 1)

@@ -15,7 +15,7 @@ from ..model.reach import Reach
 from ..model.samples import Samples
 from ..model.switching import Switching
 from ..model.units import Complexes, Mask, Reals
-from .calibrated import CalibratedArray, ElementPatterns
+from .calibrated import FADE, CalibratedArray, ElementPatterns
 from .calibration import Band, Calibration
 from .plan import fill, named_angles
 
@@ -142,9 +142,13 @@ class KnownArray:
         # The cut shows the coupling along x, and that along y may differ from it by half.
         return _Strays(coupling, size / 2, scatter)
 
-    @property
-    def scatter(self) -> float:
-        return self._strays.scatter
+    def scatter(self, directions: Directions) -> Reals:
+        """How far single elements may stray, in directions where they were not seen: rms."""
+        scatter = np.full(len(directions), self._strays.scatter)
+        if self.scanned and isinstance(self.model, ModelArray) and self.model.is_cut:
+            # A line's patterns are known up to the scan's ends, and change slowly from there.
+            scatter *= np.minimum(self._patterns(0).beyond(directions) / FADE, 1)
+        return np.maximum(scatter, _LEAST_SCATTER)
 
     def array(self, goal: Goal | None) -> Array:
         """The calibrated array to synthesise on: the patterns alone, where they suffice."""

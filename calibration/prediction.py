@@ -159,10 +159,11 @@ class Doubts:
     def _random(self, one: Stated) -> float:
         """What the errors of single channels can add to a field, relative to the beam."""
         known, array, weights = self._known, self._array, self._weights
-        scatter = 0.0 if known.has_seen(one, self._goal) else known.scatter
-        errors = np.hypot(self._errors, scatter * np.abs(weights))
-        each = np.linalg.norm(array.response(self._directions(one)) * errors, axis=1)
-        channels = np.quantile(each, 0.8)  # where the elements are strong, but for a lone peak
+        directions = self._directions(one)
+        scatter = np.zeros(1) if known.has_seen(one, self._goal) else known.scatter(directions)
+        errors = np.hypot(self._errors, scatter[:, None] * np.abs(weights))
+        each = np.linalg.norm(array.response(directions) * errors, axis=1)
+        channels = np.quantile(each, 0.9)  # where the errors are large, but for a lone peak
         sigma = np.hypot(channels, known.sigma * np.linalg.norm(weights))
         return max(float(judging.SIGMAS * sigma + known.leakage), known.misfit) / self._reference
 

@@ -28,22 +28,27 @@ _RIVAL_DB = -6.0  # a lobe this high takes a quarter of the beam's power density
 
 def verdict(metrics: Metrics, origin: Origin) -> dict[str, Any]:
     """The entries of a summary."""
-    warn_of_rival(metrics)
+    warn_of_rival({"": metrics})
     return {"origin": origin, "shortfall": None} | metrics.summary()
 
 
-def warn_of_rival(metrics: Metrics, prefix: str = "") -> bool:
-    """Note a lobe that rivals the beam, and say whether there is one."""
-    lobe_db, where = metrics.highest_lobe_db, metrics.highest_lobe_deg
-    if lobe_db is None or where is None or lobe_db < _RIVAL_DB:
-        return False
-    side = ", behind the array," if where[0] > 90.05 else ""
-    is_unheld = metrics.sidelobe_db is None or lobe_db > metrics.sidelobe_db + 0.1
+def warn_of_rival(beams: Mapping[str, Metrics | None]) -> None:
+    """Note a lobe that rivals its beam. Of several named beams, only the worst is told."""
+    lobes = [
+        (metrics.highest_lobe_db, metrics.highest_lobe_deg, metrics.sidelobe_db, name)
+        for name, metrics in beams.items()
+        if metrics and metrics.highest_lobe_deg and metrics.highest_lobe_db is not None
+    ]
+    if not (rivals := [lobe for lobe in lobes if lobe[0] > _RIVAL_DB]):
+        return
+    lobe_db, (theta_deg, phi_deg), held_db, name = max(rivals, key=lambda lobe: lobe[0])
+    whose = f"beam {name}: " if len(beams) > 1 else ""
+    side = ", behind the array," if theta_deg > 90.05 else ""
+    is_unheld = held_db is None or lobe_db > held_db + 0.1
     note(
-        f"{prefix}a lobe at θ = {where[0]:.1f}°, φ = {where[1]:z.0f}°{side} rivals the beam, at "
+        f"{whose}a lobe at θ = {theta_deg:.1f}°, φ = {phi_deg:z.0f}°{side} rivals the beam, at "
         f"{lobe_db:+z.1f} dB" + (": it is outside the goal's regions" if is_unheld else "")
     )
-    return True
 
 
 def of_beams(verdicts: Mapping[str, Verdict]) -> dict[str, Any]:

@@ -144,12 +144,11 @@ def _note_the_choice(entries: list[Entry], slot: int, asked_deg: float | None) -
     angles_deg = np.array([entry.angle_deg for entry in entries])
     if np.isnan(chosen_deg := angles_deg[slot]):
         return
-    note(f"beam {slot + 1} is chosen, which points to {chosen_deg:z.4g}°")
     low, high = np.nanmin(angles_deg), np.nanmax(angles_deg)
     if asked_deg is not None and not low - _NEAR_DEG <= asked_deg <= high + _NEAR_DEG:
         note(
-            f"{asked_deg:g}° is beyond the book, whose beams run from {low:z.4g}° to {high:z.4g}°: "
-            "store a wider one with codebook --steer"
+            f"{asked_deg:g}° is beyond the book, whose beams run from {low:z.4g}° to {high:z.4g}°, "
+            f"so that at {chosen_deg:z.4g}° is chosen: store a wider one with codebook --steer"
         )
 
 
@@ -211,9 +210,7 @@ def _figures(entry: Entry) -> dict[str, object]:
 def _verdict(entries: list[Entry]) -> dict[str, Any]:
     """The book meets its goal if every beam that was given one does."""
     predicted = {str(n): entry.metrics for n, entry in enumerate(entries, start=1) if entry.metrics}
-    for number, metrics in predicted.items():
-        if warn_of_rival(metrics, f"beam {number}: "):
-            break  # its neighbours have the same lobe
+    warn_of_rival(predicted)
     figures = of_beams({n: metrics.verdict for n, metrics in predicted.items() if metrics.verdict})
     if given := [entry.metrics.goal_met for entry in entries if entry.metrics and entry.is_judged]:
         return figures | {"goal_met": all(given)}

@@ -126,6 +126,10 @@ def figures(summary: dict[str, Any]) -> dict[str, str]:
         shown["ripple"] = f"{summary['ripple_db']:.2f} dB"
     if summary.get("grating_lobes_deg"):
         shown["grating lobes"] = str(len(summary["grating_lobes_deg"]))
+    if summary.get("command") == "recall":
+        shown["beam"] = str(summary["beam"])
+        if summary["angle_deg"] is not None:
+            shown["its angle"] = f"{summary['angle_deg']:z.4g}°"
     if summary.get("judged_hz"):
         shown["figures at"] = describe_hz([summary["judged_hz"]])
     if "band" in summary:

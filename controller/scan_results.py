@@ -16,7 +16,7 @@ from ..model.table import write_table
 from ..model.units import Reals, db
 from ..model.verdict import Verdict
 from . import scan_plots
-from .assessment import inherited, of_beams, verdict
+from .assessment import inherited, of_beams, verdict, warn_of_rival
 from .beams import Beams, Scanned
 from .bench import Bench
 from .charts import Chart
@@ -55,6 +55,7 @@ def conclude(
         judge.by_goal(read, own_hz, beam) for read, beam in zip(reduced, beams.each, strict=True)
     ]
     figures = each[0].figures | _corrections(data) | {"reading_noise": data.noise}
+    warn_of_rival({beam.name: one.metrics for beam, one in zip(beams.each, each, strict=True)})
     if len(beams) > 1:
         figures |= _of_beams([beam.name for beam in beams.each], names, each)
     if (band_hz := data.frequencies_hz) is not None:
@@ -81,6 +82,7 @@ def conclude(
 class _Judged(NamedTuple):
     figures: dict[str, Any]
     verdict: Verdict | None = None
+    metrics: Metrics | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,7 @@ class _Judge:
         if beam.inherited:
             try:
                 found = self(read, at_hz, replace(beam, goal=beam.inherited))
-                return _Judged(inherited(found.figures), found.verdict)
+                return found._replace(figures=inherited(found.figures))
             except InputError as error:
                 note(f"the run's own goal is not used: {error}")
         return self(read, at_hz, beam)
@@ -110,8 +112,8 @@ class _Judge:
             figures["gain_dbi"] = figures["peak_db"] + float(self.to_gain_db[index])
         if self.scan.size > 1 and self.scan.only_axis is None:
             metrics = self._of_pattern(read, at_hz, beam)
-            shown = verdict(metrics, pattern.origin) if beam else metrics.summary()
-            return _Judged(shown | figures, metrics.verdict)
+            shown = {"shortfall": None} | metrics.summary() | figures
+            return _Judged(shown, metrics.verdict, metrics)
         left = "one reading is no pattern: scan with a positioner, or with --electronic"
         if (axis := self.scan.only_axis) is not None and self.scan.size > 1:
             figures = _along(read, pattern, axis) | figures

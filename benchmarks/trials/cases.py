@@ -169,7 +169,7 @@ def _add_calibration_and_scan(draw: _Draw, found: Case) -> None:
     if "band" in found.goal or draw.chance(0.1):
         found.scan |= {"band_hz": (8e9, 12e9), "points": draw.among(6, 21, 41)}
     elif positioner and not found.is_line and draw.chance(0.6):
-        positioner["elevation"] = [-90, 90]
+        positioner["elevation"] = {"limits": [-90, 90]}
         found.scan = {
             "step_deg": draw.among(6, 15),
             "elevation_deg": draw.among((-90, 90), (-30, 30)),

@@ -25,6 +25,7 @@ class Outcome:
     false_passes: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     """False misses, ignored keys, and refusals that came late."""
+    refusal: str = ""
 
 
 def trial(case: Case, folder: Path) -> Outcome:
@@ -43,7 +44,7 @@ def trial(case: Case, folder: Path) -> Outcome:
             summaries = _command(case, spec, folder, benches)
     except InputError as error:
         has_moved = any(truth.time_s for truth in benches) or (folder / "out").exists()
-        return Outcome("refused", faults=[f"refused after it began: {error}"] * has_moved)
+        return Outcome("refused", [], ["refused after it began"] * has_moved, str(error))
     outcome = Outcome(summaries[0].get("verdict", "Done"))
     witnesses = summaries[0].get("margins", []) if case.command == "design" else []
     levels_db = Judge(_radiator(case, folder / "out", benches), case.goal, witnesses).levels_db()

@@ -24,6 +24,7 @@ from beamloop.controller import (
     run,
 )
 from beamloop.controller.readings import Journal
+from beamloop.controller.report import figures as shown
 from beamloop.controller.shapes import check_shape
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model import Excitation, InputError, ModelArray, layouts, read_pattern
@@ -296,9 +297,9 @@ def test_a_codebook_is_recalled_by_angle_and_scanned_whole():
     bench = "bench-virtual"
     known = calibrate(bench, method="coded").folder
     book = codebook(bench, steer_deg=(-40, 40, 40), calibration=known).folder
-    beyond, within = (said(recall(book, bench, angle_deg=angle)) for angle in (70, 35))
-    assert "points to 40°" in beyond and "70° is beyond the book" in beyond
-    assert "points to 40°" in within and "beyond" not in within
+    beyond, within = (recall(book, bench, angle_deg=angle) for angle in (70, 35))
+    assert [shown(one.summary)["its angle"] for one in (beyond, within)] == ["40°", "40°"]
+    assert "70° is beyond the book" in said(beyond) and "beyond" not in said(within)
     beams = measure(bench, book, step_deg=4).summary["beams"]
     assert [beam["pointing_deg"] for beam in beams] == pytest.approx([-40, 0, 40], abs=3)
     for place in (bench, eight()):
