@@ -100,6 +100,9 @@ class Doubts:
             return limit.doubted(_UNSURE, *self._spread(limit, np.asarray) + _POWER_DB)
         if one.kind == "sidebands" and not self._is_modulated:
             return limit
+        unknown = self._unknown(one)
+        if unknown and limit.value_db <= limit.limit_db:  # it can be neither met nor missed
+            return limit.doubted(unknown, np.inf)
         if one.kind == "sidebands":
             limit = limit.doubted(_UNSURE, _PULSES_DB, _PULSES_DB)
         elif one.kind == "ripple":
@@ -111,7 +114,7 @@ class Doubts:
             random = self._random(one) / (1 if one.kind == "null" else 2**0.5)
             under, over = self._spread(limit, amplitude) + random
             limit = judging.widened(limit, under, over, _UNSURE)
-        return limit.doubted(unknown) if (unknown := self._unknown(one)) else limit
+        return limit.doubted(unknown) if unknown else limit
 
     @property
     def _contour_db(self) -> float:

@@ -13,7 +13,7 @@ from .figures import Metrics, harmonic_of, lobes_margins, shape_of, sideband_mar
 from .goal import Goal
 from .limits import LOBES, in_one_pattern, method_limits_db
 from .pattern import Pattern
-from .units import Integers, Mask, Reals, db
+from .units import Mask, Reals, db
 
 
 def evaluate_pattern(
@@ -51,14 +51,14 @@ def evaluate_pattern(
 
 def _spanning(swept_hz: Reals, band_hz: tuple[float, float]) -> list[int]:
     """The frequencies in a band, rising, with the next beyond an end that lies between two."""
-    order: Integers = np.argsort(swept_hz)
+    order = np.argsort(swept_hz)
     inside = np.flatnonzero(judging.in_band(swept_hz[order], band_hz))
     if not inside.size:
         return []
     first, last = int(inside[0]), int(inside[-1])
-    if first > 0 and not judging.is_same_frequency(swept_hz[order[first]], band_hz[0]):
+    if first > 0 and not judging.is_same_frequency(float(swept_hz[order[first]]), band_hz[0]):
         first -= 1
-    if not judging.is_same_frequency(swept_hz[order[last]], band_hz[1]):
+    if not judging.is_same_frequency(float(swept_hz[order[last]]), band_hz[1]):
         last += 1
     return order[first : last + 1].tolist()
 

@@ -11,6 +11,7 @@ from .goal import Goal
 from .lobes import field_of_view
 from .samples import Samples
 from .survey import survey
+from .units import Reals
 
 _CUT_WL = 40.0  # an aperture whose survey stands every tenth of a degree along a cut
 _PLANE_WL = 6.0  # and every degree or so over a surface
@@ -71,22 +72,28 @@ class Reach:
     @property
     def cure(self) -> str:
         """The scan that would reach the rest."""
-        if not self._is_cut:
-            return (
-                f"scan both axes to θ = {theta_of(self.unseen).max():.0f}°, "
-                "as measure does with --elevation"
-            )
-        angles_deg = angle_of(np.vstack([self.seen, self.unseen])).round(2)
-        return f"scan from {np.floor(angles_deg.min()):z.0f}° to {np.ceil(angles_deg.max()):z.0f}°"
+        needed = np.vstack([self.seen, self.unseen])
+        if self._is_cut:
+            return f"scan from {_span(angle_of(needed))}"
+        return f"scan both axes, as measure does with --elevation, over {_span(_elevation_deg(needed))}"
+
+
+def _elevation_deg(directions: Directions) -> Reals:
+    return np.degrees(np.arcsin(directions[:, 1].clip(-1, 1)))
+
+
+def _span(angles_deg: Reals) -> str:
+    """In whole degrees that hold them all."""
+    low, high = angles_deg.min().round(2), angles_deg.max().round(2)
+    return f"{np.floor(low):z.0f}° to {np.ceil(high):z.0f}°"
 
 
 def describe_samples(samples: Samples) -> str:
-    if not samples.is_cut:
-        return (
-            f"{len(samples.directions):,} samples to θ = {theta_of(samples.directions).max():.0f}°"
-        )
-    low, high = angle_of(samples.directions[[0, -1]])
-    return f"{low:z.4g}° to {high:z.4g}° in the φ = 0 cut"
+    angles_deg = angle_of(samples.directions)
+    if samples.is_cut:
+        return f"{angles_deg[0]:z.4g}° to {angles_deg[-1]:z.4g}° in the φ = 0 cut"
+    elevations = _span(_elevation_deg(samples.directions))
+    return f"{len(angles_deg):,} samples over {_span(angles_deg)}, at elevations of {elevations}"
 
 
 def describe_direction(direction: Directions) -> str:
