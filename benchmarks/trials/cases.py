@@ -129,6 +129,10 @@ def _goal(draw: _Draw, array: Table, command: str, method: str) -> Table:
         goal["cross_polar_level"] = -20
     if method == "harmonic-beam":
         goal["harmonic"] = 1
+    if method == "linear-program" or draw.chance(0.1):  # a level to minimise, beside the limits
+        goal["sidelobes"].append({"beyond": goal["sidelobes"][0]["beyond"]})
+    if method == "max-directivity" and draw.chance(0.8):
+        goal |= {"sidelobes": [], "nulls": [side * draw.between(40, 70)]}
     return goal
 
 

@@ -90,7 +90,7 @@ def _truths(
     nulls = len(goal.get("nulls", ())) + ("difference" in goal)
     limits_db = {
         "null": [goal.get("null_level", -50)] * nulls,
-        "sidelobes": [region["level"] for region in goal["sidelobes"]],
+        "sidelobes": [region["level"] for region in goal["sidelobes"] if "level" in region],
         "ripple": [goal["coverage"]["ripple"]] if "coverage" in goal else [],
         "loss": [goal["max_loss"]] if "max_loss" in goal else [],
         "sidebands": [goal["sideband_level"]] if "sideband_level" in goal else [],
