@@ -6,12 +6,12 @@
 fitted, and the departure is all that they leave, so the measured patterns come back exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..model.array import Array, ModelArray
+from ..model.array import Array, MeasuredArray, ModelArray
 from ..model.coupling import Coupling
 from ..model.directions import Directions, angle_of, cut
 from ..model.elements import Component, Element
@@ -94,16 +94,7 @@ class ElementPatterns(Element):
         """The gains; and at each angle the common factor, then every element's departure."""
         directions = cut(self.angles_deg)
         modelled, measured = self._modelled(directions) * self.usable, self.measured * self.usable
-        powers = np.abs(modelled) ** 2
-        products = modelled.conj() * measured
-        # The range may turn every phase alike from stop to stop, so the start must not add them.
-        gains = products[powers.sum(axis=1).argmax()] / (powers.max(axis=0) + 1e-30)
-        common = np.ones(len(directions), complex)
-        for _ in range(_FITS):
-            strength = powers @ np.abs(gains) ** 2
-            dark = _DARK * strength.max() * (len(directions) > 1)
-            common = (products @ gains.conj() + dark) / (strength + dark)
-            gains = common.conj() @ products / (np.abs(common) ** 2 @ powers + 1e-30)
+        gains, common = _fit_gains(modelled, measured)
         departure = measured - common[:, None] * gains * modelled
         departure *= steering(self.model.positions_wl, directions).conj()
         return gains, Samples(directions, np.column_stack([common, departure]))
@@ -136,3 +127,36 @@ class ElementPatterns(Element):
             fade *= np.minimum((here + 1e-9) / (there + 1e-9), 1)
         shape = self._modelled(directions) * steering(self.model.positions_wl, directions).conj()
         return parts[:, :1] * gains * shape + fade[:, None] * parts[:, 1:]
+
+
+def regained(model: MeasuredArray, scanned: MeasuredArray) -> tuple[MeasuredArray, float]:
+    """Stored patterns with a scan's gains, and with the scan's own patterns in its cut.
+
+    Also how far the scan lies from them: rms, relative to it.
+    """
+    directions = scanned.directions[model.samples.covers(scanned.directions)]
+    modelled, measured = model.response(directions) * scanned.live, scanned.response(directions)
+    gains, common = _fit_gains(modelled, measured)
+    left = np.linalg.norm(measured - common[:, None] * gains * modelled) / np.linalg.norm(measured)
+    is_seen = scanned.samples.covers(model.directions)
+    in_the_cut = model.directions[is_seen]
+    patterns = model.sampled * gains
+    # The common factor is known only in the cut, so it is left out there too.
+    shared = Samples(directions, common[:, None]).at(in_the_cut)
+    patterns[is_seen] = scanned.response(in_the_cut) / shared
+    return replace(model, patterns=patterns, gains=scanned.live * 1.0), float(left)
+
+
+def _fit_gains(modelled: Complexes, measured: Complexes) -> tuple[Complexes, Complexes]:
+    """A factor for each element and one for each angle, which take the first to the second."""
+    powers = np.abs(modelled) ** 2
+    products = modelled.conj() * measured
+    # The range may turn every phase alike from stop to stop, so the start must not add them.
+    gains = products[powers.sum(axis=1).argmax()] / (powers.max(axis=0) + 1e-30)
+    common = np.ones(len(measured), complex)
+    for _ in range(_FITS):
+        strength = powers @ np.abs(gains) ** 2
+        dark = _DARK * strength.max() * (len(measured) > 1)
+        common = (products @ gains.conj() + dark) / (strength + dark)
+        gains = common.conj() @ products / (np.abs(common) ** 2 @ powers + 1e-30)
+    return gains, common

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.array import Array, MeasuredArray, ModelArray
+from ..model.array import Array, MeasuredArray
 from ..model.checks import Checks
 from ..model.directions import angle_of, cut
 from ..model.errors import collect_notes
@@ -51,7 +51,8 @@ class Knowledge:
         scanned = array = calibration.array(refit.model, fine)
         assert isinstance(scanned, MeasuredArray)
         known = KnownArray.of(refit.model, calibration)
-        if isinstance(refit.model, ModelArray) and not known.is_measured_for(goal):
+        is_stored_cut = isinstance(refit.model, MeasuredArray) and refit.model.is_cut
+        if not (is_stored_cut or known.is_measured_for(goal)):
             array = known.array(goal)
         return cls(goal, calibration, refit, array, table, scanned, leakage)
 
@@ -74,8 +75,9 @@ class Knowledge:
     def choose(self, near: Codes | None, seed: int) -> Codes:
         """Synthesise on what is known, and find the codes that serve best."""
         seen, weights = self.array, None if near is None else self.table.weights(near)
-        if weights is not None and self.leakage is not None and isinstance(seen, MeasuredArray):
+        if weights is not None and self.leakage is not None and seen is self.scanned:
             # At a given beam level the leakage is linear in the weights: it joins the patterns.
+            assert isinstance(seen, MeasuredArray)
             beam = seen.response(self.goal.beam)[0]
             if not self.goal.is_aimed:
                 beam = seen.sampled[np.abs(seen.sampled @ weights).argmax()]

@@ -15,7 +15,7 @@ from ..model.reach import Reach
 from ..model.samples import Samples
 from ..model.switching import Switching
 from ..model.units import Complexes, Mask, Reals
-from .calibrated import FADE, CalibratedArray, ElementPatterns
+from .calibrated import FADE, CalibratedArray, ElementPatterns, regained
 from .calibration import Band, Calibration
 from .plan import fill, named_angles
 
@@ -123,8 +123,8 @@ class KnownArray:
         """What a scan shows of the model's errors, from the coupling that explains it best."""
         from scipy.optimize import minimize
 
-        if not isinstance(self.model, ModelArray):
-            return _Strays(0, 0, _LEAST_SCATTER)
+        if isinstance(self.model, MeasuredArray):
+            return _Strays(0, 0, regained(self.model, self.scanned)[1] if self.scanned else 0)
         if self.scanned is None:
             return _Strays(0, _COUPLING, _LEAST_SCATTER if self.are_alike else _SCATTER)
 
@@ -136,7 +136,9 @@ class KnownArray:
         found = minimize(left, start[0], method="Nelder-Mead", options=options)
         coupling = complex(*found.x)
         size = max(abs(coupling), _COUPLING)
-        scatter = max(float(found.fun), _LEAST_SCATTER)
+        # A narrow scan shows little of the scatter, and one angle none.
+        unseen = 1 - np.ptp(self.scanned.directions[:, 0]) / 2
+        scatter = max(float(found.fun), _SCATTER * float(unseen) ** 0.5)
         if found.fun > _TELLING * left(start[0]):
             return _Strays(0, size, scatter)
         # The cut shows the coupling along x, and that along y may differ from it by half.
@@ -154,7 +156,10 @@ class KnownArray:
         """The calibrated array to synthesise on: the patterns alone, where they suffice."""
         if self.angles_deg is None or self.patterns is None or self.usable is None:
             return self.model
-        if self.scanned and (self.is_measured_for(goal) or not isinstance(self.model, ModelArray)):
+        is_stored = isinstance(self.model, MeasuredArray)
+        if self.scanned and isinstance(self.model, MeasuredArray) and not self.model.is_cut:
+            return self._switched(regained(self.model, self.scanned)[0])
+        if self.scanned and (is_stored or self.is_measured_for(goal)):
             # A positioner may stop a little short of an angle that the scan still covers.
             named = np.array([-90, 90, *(named_angles(goal) if goal else ())], float)
             named = named[self.scanned.samples.covers(cut(named))]

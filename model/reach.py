@@ -75,7 +75,8 @@ class Reach:
         needed = np.vstack([self.seen, self.unseen])
         if self._is_cut:
             return f"scan from {_span(angle_of(needed))}"
-        return f"scan both axes, as measure does with --elevation, over {_span(_elevation_deg(needed))}"
+        elevations = _span(_elevation_deg(needed))
+        return f"scan both axes, as measure does with --elevation, over {elevations}"
 
 
 def _elevation_deg(directions: Directions) -> Reals:

@@ -154,7 +154,7 @@ def _add_bench(draw: _Draw, found: Case, seed: int) -> None:
         bench["switch"] = {"driver": "virtual", "period": "20 us"}
         if found.method["name"] != "harmonic-beam" and draw.chance(0.3):
             del bench["beamformer"]
-    if limits_deg := draw.among([-90, 90], [-90, 90], [-90, 90], [-75, 70], None):
+    if limits_deg := draw.among(*[[-90, 90]] * 3, [-75, 70], [-40, 35], None):
         bench["positioner"] = {"driver": "virtual", "limits": limits_deg}
     found.bench = bench
     if found.command != "run":

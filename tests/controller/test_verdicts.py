@@ -26,7 +26,7 @@ from beamloop.controller import (
 from beamloop.controller.report import figures, headline, limit_lines
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model import Goal, layouts
-from beamloop.model.directions import cut, from_uv
+from beamloop.model.directions import cut, from_uv, spherical
 
 FAULTS = ROOT / "tests" / "data" / "faults"
 V = "bench-virtual"
@@ -108,6 +108,25 @@ def test_a_planar_board_on_a_turntable_keeps_its_design():
     assert "in part predicted" in headline(result.summary)
     in_the_cut = measure(bench.path, result.folder, spec=spec, step_deg=2)
     assert rows(in_the_cut) == [("met", "simulated"), ("not judged", None)]
+
+
+def test_stored_patterns_of_a_plane_keep_their_design_too():
+    theta, phi = np.meshgrid(np.arange(0, 91, 5), np.arange(0, 360, 10))
+    directions = spherical(theta.ravel(), phi.ravel())
+    fields = layouts.grid((4, 4)).response(directions) * (0.1 + directions[:, 2:])
+    lines = [
+        f"{element + 1},{t},{p},{field.real},{field.imag}"
+        for element in range(16)
+        for t, p, field in zip(theta.flat, phi.flat, fields[:, element], strict=True)
+    ]
+    file = write("patterns.csv", "\n".join(["element,theta_deg,phi_deg,re,im", *lines]))
+    array = {"layout": "measured", "file": str(file), "frequency": "10 GHz"}
+    bench = Bench(bench_file(V, array=array | {"count": None, "spacing": None}))
+    result = run(write("s.toml", "[goal]\nsidelobes = [{ beyond = 0.65, level = -18 }]\n"), bench)
+    assert rows(result) == [("met", "simulated"), ("met", "predicted")]
+    truth = truth_of(bench._setup)
+    field = np.abs(truth.array.field(truth.weights(truth.codes), directions))
+    assert 20 * np.log10(field[np.sin(np.radians(theta.ravel())) > 0.65].max() / field[0]) < -18
 
 
 def test_a_calibrated_plane_is_as_measured_in_the_cut_and_as_modelled_elsewhere():
