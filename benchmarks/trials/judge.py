@@ -77,6 +77,12 @@ class Judge:
             return np.column_stack([np.sin(angles), 0 * angles, np.cos(angles)])
         radius = region["beyond"]
         turn = np.linspace(0, 2 * np.pi, 3 if self._radiator.is_line else 721)
+        offset = np.hypot(*beam[:2])
+        if not self._radiator.is_line and offset + radius > 1:  # the corners, on the horizon
+            corner = np.arccos((1 - offset**2 - radius**2) / (2 * offset * radius))
+            turn = np.append(
+                turn, np.arctan2(beam[1], beam[0]) + np.array([-1, 1]) * (corner + 1e-9)
+            )
         edge = forward(beam[0] + radius * np.cos(turn), beam[1] + radius * np.sin(turn).round(12))
         is_beyond = np.hypot(*(self._view - beam)[:, :2].T) >= radius
         return np.vstack([self._view[is_beyond], edge])
