@@ -67,6 +67,8 @@ class Method(Section):
         limits_db = footprints.own_limits_db(self.name, options, goal)
         if least := options.get("min_efficiency"):
             limits_db[LOST_POWER] = lost_power_db(least)
+        if self.name == "reflector" and options["gain_dbi"] is not None:
+            limits_db["lack of gain"] = 0.0
         return SpecGoal.of(goal, limits_db)
 
     def held_to(self, goal: Goal) -> "Method":

@@ -239,3 +239,13 @@ def test_a_methods_own_limit_joins_every_verdict():
     hard = analyze(folder, spec=write("hard.toml", array + goal + method.format(-60)), save=False)
     (row,) = hard.summary["limits"]
     assert (row["name"], row["state"], hard.goal_met) == ("lobes", "missed", False)
+
+
+def test_a_limit_that_only_design_can_judge_is_not_passed_over():
+    spec = write(
+        "dish.toml", '[goal]\n[method]\nname = "reflector"\ndiameter = 10\norder = 0\ngain = 20\n'
+    )
+    designed = design(spec)
+    assert rows(designed) == [("met", "computed")]
+    again = analyze(designed.folder, spec=spec, save=False)
+    assert rows(again) == [("not judged", None)] and again.goal_met is False
