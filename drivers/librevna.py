@@ -1,13 +1,10 @@
 """A LibreVNA, through the SCPI server of its GUI."""
 
 import time
-from typing import TYPE_CHECKING
 
 from ..model.units import Reals
 from .visa import ScpiLink
-
-if TYPE_CHECKING:
-    from .vna import VnaSettings
+from .vna_settings import AnalyserSettings
 
 IDENTITY = r"LibreVNA"
 _STALE_S = 0.45  # for up to 400 ms after a trigger, FIN? and the trace are the last sweep's
@@ -18,7 +15,7 @@ _POLL_S = 0.01
 class LibreVna:
     """It has no error queue and no switch for its source, which is on only while it sweeps."""
 
-    def __init__(self, link: ScpiLink, settings: "VnaSettings") -> None:
+    def __init__(self, link: ScpiLink, settings: AnalyserSettings) -> None:
         self._link, self._settings = link, settings
         self.radiates = False
 

@@ -2,47 +2,28 @@
 
 import re
 from contextlib import suppress
-from typing import Annotated, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from pydantic import Field, field_validator
 
 from ..model.errors import InputError, InstrumentError
-from ..model.schema import Count, Hertz, Number
 from ..model.states import Reading
 from ..model.units import Complexes, Reals
 from . import librevna
-from .protocols import LinkError, ReceiverSettings, Setup, Timeout
+from .protocols import LinkError, Setup, Timeout
 from .visa import ScpiLink
 from .vna_dialects import DIALECTS, ScpiAnalyser
+from .vna_settings import AnalyserSettings, average
 
 _IDENTITIES = {name: dialect.identity for name, dialect in DIALECTS.items()}
 _IDENTITIES["librevna"] = librevna.IDENTITY
 
 
-class SweepSettings(ReceiverSettings):
-    """A reading is the mean of a sweep's points; their scatter gives its standard error."""
-
-    can_sweep = True
-
-    power_dbm: Annotated[Number, Field(ge=-90, le=20)] = Field(
-        default=-10, validation_alias="power"
-    )
-    bandwidth_hz: Hertz = Field(default=1e3, validation_alias="bandwidth")
-    points: Annotated[Count, Field(le=20_001)] = 64
-    averages: Annotated[Count, Field(le=65_536)] = 1
-
-
-def average(points: Complexes) -> Reading:
-    noise = np.std(points, ddof=1) / len(points) ** 0.5 if len(points) > 1 else 0
-    return Reading(complex(points.mean()), float(noise))
-
-
-class VnaSettings(SweepSettings):
+class VnaSettings(AnalyserSettings):
     resource: str
     dialect: Literal["pna", "ena", "znb", "zva", "cmt", "librevna"] | None = None
     """By default, chosen from the reply to *IDN?."""
-    parameter: Annotated[str, Field(pattern=r"^S[1-9][1-9]$")] = "S21"
     visa: str = "@py"
     timeout_s: Timeout = Field(default=5, validation_alias="timeout")
 

@@ -1,13 +1,11 @@
 """The analysers that speak standard SCPI: one table of commands for each family."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..model.units import Reals
 from .visa import ScpiLink
-
-if TYPE_CHECKING:
-    from .vna import VnaSettings
+from .vna_settings import AnalyserSettings
 
 _ENDS = ("SENS1:FREQ:STAR {start_hz!r}", "SENS1:FREQ:STOP {stop_hz!r}")
 _INIT_IGNORED = "-213"  # it was armed already
@@ -107,7 +105,7 @@ DIALECTS = {
 
 
 class ScpiAnalyser:
-    def __init__(self, link: ScpiLink, dialect: Dialect, settings: "VnaSettings") -> None:
+    def __init__(self, link: ScpiLink, dialect: Dialect, settings: AnalyserSettings) -> None:
         self._link, self._dialect, self._settings = link, dialect, settings
         self.radiates = self._is_on = False
 

@@ -1,0 +1,33 @@
+"""What a bench file asks of any analyser, and the reading that a sweep makes."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ..model.schema import Count, Hertz, Number
+from ..model.states import Reading
+from ..model.units import Complexes
+from .protocols import ReceiverSettings
+
+
+class SweepSettings(ReceiverSettings):
+    """A reading is the mean of a sweep's points; their scatter gives its standard error."""
+
+    can_sweep = True
+
+    power_dbm: Annotated[Number, Field(ge=-90, le=20)] = Field(
+        default=-10, validation_alias="power"
+    )
+    bandwidth_hz: Hertz = Field(default=1e3, validation_alias="bandwidth")
+    points: Annotated[Count, Field(le=20_001)] = 64
+    averages: Annotated[Count, Field(le=65_536)] = 1
+
+
+def average(points: Complexes) -> Reading:
+    noise = np.std(points, ddof=1) / len(points) ** 0.5 if len(points) > 1 else 0
+    return Reading(complex(points.mean()), float(noise))
+
+
+class AnalyserSettings(SweepSettings):
+    parameter: Annotated[str, Field(pattern=r"^S[1-9][1-9]$")] = "S21"
