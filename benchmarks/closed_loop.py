@@ -14,7 +14,7 @@ import numpy as np
 import tomli_w
 
 from beamloop.controller import Spec, emulate, run
-from beamloop.controller.inputs import locate
+from beamloop.controller.inputs.spec_file import locate
 from beamloop.drivers.emulators.truth import Truth
 from beamloop.model import Goal, MeasuredArray, Pattern, evaluate, evaluate_pattern
 from beamloop.model.directions import angle_of, cut

@@ -11,7 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from beamloop.controller import measure, resume
-from beamloop.controller.readings import Journal, Record
+from beamloop.controller.storage.journal import Journal, Record
 from beamloop.model import Codes
 
 

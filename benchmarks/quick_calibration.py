@@ -9,10 +9,10 @@ import tomli_w
 
 from beamloop.calibration import Calibration, calibrate_channels
 from beamloop.controller import Bench, calibrate, emulate, run
-from beamloop.controller.inputs import locate
+from beamloop.controller.inputs.spec_file import locate
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model import Note
-from beamloop.model.schema import read_toml
+from beamloop.model.support.toml_tables import read_toml
 from beamloop.model.units import Complexes, Reals, db
 
 

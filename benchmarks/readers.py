@@ -12,14 +12,14 @@ import numpy as np
 from speed import in_new_process
 
 from beamloop.model import Note
-from beamloop.model.files import read_any
 from beamloop.model.formats import ReadOptions
+from beamloop.model.formats.api import read_any
 
 USUAL = 20_000
 CAP_MB = 512
 _READ = """
 from pathlib import Path
-from beamloop.model.files import read_any
+from beamloop.model.formats.api import read_any
 from beamloop.model.formats import ReadOptions
 read_any(Path(sys.argv[1]), ReadOptions())
 """

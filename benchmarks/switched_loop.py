@@ -14,7 +14,7 @@ import numpy as np
 from beamloop.controller import Bench, Spec, run
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model.directions import cut
-from beamloop.model.goal import Goal
+from beamloop.model.goals.goal import Goal
 from beamloop.model.units import db
 
 ANGLES_DEG = np.linspace(-90, 90, 3601)

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beamloop.controller import emulate, track, tracking
+from beamloop.controller import emulate, track
+from beamloop.controller.commands import track as tracking
 from beamloop.drivers.emulators.scene import Source
 from beamloop.model import Note
 from beamloop.model.units import db

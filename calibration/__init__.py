@@ -1,11 +1,11 @@
 """Calibration and the correction loop. They are handed a function that measures."""
 
-from .calibration import Calibration
-from .calibrator import calibrate
-from .plan import LoopSettings
-from .quick import calibrate_channels
-from .reception import Reception
-from .structure import fit_structure
+from .acquisition.receiver_kind import Reception
+from .acquisition.stops import LoopSettings
+from .data.calibration import Calibration
+from .fitting.coupling_and_positions import fit_structure
+from .procedures.full import calibrate
+from .procedures.quick import calibrate_channels
 
 __all__ = [
     "Calibration",

@@ -5,27 +5,27 @@ from typing import TYPE_CHECKING
 from .lazy import on_demand
 
 if TYPE_CHECKING:
-    from .adapting import adapt
-    from .analysis import analyze
-    from .bench import Bench
-    from .calibrating import calibrate
-    from .closed_loop import demo, run
-    from .codebooks import codebook, recall
-    from .desk import design
-    from .diagnosis import doctor
-    from .emulation import emulate
-    from .exporting import export
-    from .feeds import feed
-    from .flashing import firmware
-    from .inputs import Spec
+    from .bench.bench import Bench
+    from .commands.adapt import adapt
+    from .commands.analyze import analyze
+    from .commands.apply import apply
+    from .commands.calibrate import calibrate
+    from .commands.codebook import codebook, recall
+    from .commands.design import design
+    from .commands.doctor import doctor
+    from .commands.emulate import emulate
+    from .commands.export import export
+    from .commands.feed import feed
+    from .commands.firmware import firmware
+    from .commands.init import init
+    from .commands.measure import measure
+    from .commands.record import record, replay
+    from .commands.run import demo, run
+    from .commands.track import track
+    from .engine.attempts import resume
+    from .inputs.spec_file import Spec
     from .live.server import console
-    from .measuring import measure
-    from .recording import record, replay
-    from .resuming import resume
-    from .runs import Result
-    from .starting import init
-    from .steps import apply
-    from .tracking import track
+    from .storage.run_folder import Result
 
 __all__ = [
     "Bench",
@@ -55,27 +55,27 @@ __all__ = [
 ]
 
 _HOMES = {
-    "adapting": ("adapt",),
-    "analysis": ("analyze",),
-    "bench": ("Bench",),
-    "calibrating": ("calibrate",),
-    "closed_loop": ("demo", "run"),
-    "codebooks": ("codebook", "recall"),
-    "desk": ("design",),
-    "diagnosis": ("doctor",),
-    "emulation": ("emulate",),
-    "exporting": ("export",),
-    "feeds": ("feed",),
-    "flashing": ("firmware",),
-    "inputs": ("Spec",),
+    "commands.adapt": ("adapt",),
+    "commands.analyze": ("analyze",),
+    "bench.bench": ("Bench",),
+    "commands.calibrate": ("calibrate",),
+    "commands.run": ("demo", "run"),
+    "commands.codebook": ("codebook", "recall"),
+    "commands.design": ("design",),
+    "commands.doctor": ("doctor",),
+    "commands.emulate": ("emulate",),
+    "commands.export": ("export",),
+    "commands.feed": ("feed",),
+    "commands.firmware": ("firmware",),
+    "inputs.spec_file": ("Spec",),
     "live.server": ("console",),
-    "measuring": ("measure",),
-    "recording": ("record", "replay"),
-    "resuming": ("resume",),
-    "runs": ("Result",),
-    "starting": ("init",),
-    "steps": ("apply",),
-    "tracking": ("track",),
+    "commands.measure": ("measure",),
+    "commands.record": ("record", "replay"),
+    "engine.attempts": ("resume",),
+    "storage.run_folder": ("Result",),
+    "commands.init": ("init",),
+    "commands.apply": ("apply",),
+    "commands.track": ("track",),
 }
 
 __getattr__ = on_demand(__name__, _HOMES)

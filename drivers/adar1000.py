@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field, StrictInt, model_validator
 
 from ..model.errors import InputError
-from ..model.schema import Ascending, Number, Section
-from ..model.states import Codes, StateTable
+from ..model.hardware.codes import Codes, StateTable
+from ..model.support.toml_tables import Ascending, Number, Section
 from ..model.units import Integers, Mask
 from .adar1000_law import (
     BEAM_SLOTS,

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ..model.errors import InputError
-from ..model.states import StateTable
+from ..model.hardware.codes import StateTable
 from ..model.units import Reals, amplitude
 
 Mode = Literal["rx", "tx"]

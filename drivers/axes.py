@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field, StrictBool, field_validator
 
 from ..model.errors import InputError
-from ..model.schema import Ascending, Number, Seconds, Section
+from ..model.support.toml_tables import Ascending, Number, Seconds, Section
 from .protocols import PositionerSettings, Timeout
 
 _Elevation = Annotated[Number, Field(ge=-90, le=90)]

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, model_validator
 
 from ..model.errors import InputError, InstrumentError
-from ..model.schema import Number
+from ..model.support.toml_tables import Number
 from .addresses import canonical
 from .axes import Elevation, MotorSettings
 from .parking import Logbook

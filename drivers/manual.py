@@ -10,7 +10,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ..model.errors import InstrumentError
-from ..model.schema import Seconds
+from ..model.support.toml_tables import Seconds
 from .axes import GimbalSettings
 from .protocols import Setup
 

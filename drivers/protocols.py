@@ -7,11 +7,11 @@ from typing import Annotated, Any, ClassVar, Protocol, runtime_checkable
 
 from pydantic import Field
 
-from ..model.array import Array
+from ..model.arrays.base import Array
 from ..model.errors import InputError, InstrumentError
-from ..model.schema import AngleRange, Seconds, Section
-from ..model.states import Codes, Reading, StateTable
-from ..model.switch_table import SwitchLimits, SwitchTable
+from ..model.hardware.codes import Codes, Reading, StateTable
+from ..model.hardware.switch_table import SwitchLimits, SwitchTable
+from ..model.support.toml_tables import AngleRange, Seconds, Section
 from ..model.units import Complexes, Mask
 from .addresses import KEYS
 

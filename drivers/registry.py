@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..model.errors import InputError
-from ..model.schema import unknown
+from ..model.support.toml_tables import unknown
 from .adar1000 import Adar1000Settings
 from .emulators import virtual
 from .emulators.switches import VirtualSwitch

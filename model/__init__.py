@@ -1,11 +1,12 @@
 """Arrays, goals, patterns and their metrics. Nothing here touches an instrument."""
 
 from . import directions, elements, layouts
-from .array import Array, MeasuredArray, ModelArray
-from .coupling import Coupling, read_coupling
+from .analysis.metrics import Metrics, evaluate, evaluate_pattern
+from .analysis.tolerance import Tolerance, estimate_yield
+from .arrays.base import Array, MeasuredArray, ModelArray
+from .arrays.coupling import Coupling, read_coupling
 from .errors import BeamloopError, InputError, InstrumentError, Note
-from .excitation import Excitation
-from .files import (
+from .formats.api import (
     read_element_patterns,
     read_pattern,
     read_positions,
@@ -13,14 +14,13 @@ from .files import (
     read_weights,
     write_weights,
 )
-from .goal import Coverage, Goal, Region
-from .metrics import Metrics, evaluate, evaluate_pattern
-from .outline import Outline
-from .pattern import Pattern
-from .search import searching
-from .states import Codes, Reading, StateTable
-from .switch_table import SwitchLimits, SwitchTable
-from .tolerance import Tolerance, estimate_yield
+from .goals.goal import Coverage, Goal, Region
+from .goals.outline import Outline
+from .hardware.codes import Codes, Reading, StateTable
+from .hardware.excitation import Excitation
+from .hardware.switch_table import SwitchLimits, SwitchTable
+from .patterns.pattern import Pattern
+from .support.parallel_search import searching
 
 __all__ = [
     "Array",

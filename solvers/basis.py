@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..model.array import Array, ModelArray
-from ..model.checks import Checks
+from ..model.analysis.goal_checks import Checks
+from ..model.arrays.base import Array, ModelArray
 from ..model.directions import Directions
 from ..model.units import Complexes, Integers, Mask, Reals
 

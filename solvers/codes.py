@@ -9,16 +9,16 @@ those are then annealed on the goal itself, a channel at a time.
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..model.array import Array
-from ..model.checks import Checks
-from ..model.engine import blocks
+from ..model.analysis.goal_checks import Checks
+from ..model.arrays.base import Array
+from ..model.arrays.field_sum import blocks
 from ..model.errors import InputError
-from ..model.excitation import Excitation
-from ..model.goal import Goal
-from ..model.pattern import Pattern
-from ..model.samples import Samples
-from ..model.states import Codes, StateTable
-from ..model.threads import blas_threads
+from ..model.goals.goal import Goal
+from ..model.hardware.codes import Codes, StateTable
+from ..model.hardware.excitation import Excitation
+from ..model.patterns.interpolation import Samples
+from ..model.patterns.pattern import Pattern
+from ..model.support.blas_threads import blas_threads
 from ..model.units import Complexes, Integers, Reals, amplitude
 from .merit import PENALTY, Merit
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from ..model.array import Array
-from ..model.checks import Margin
-from ..model.excitation import Excitation
+from ..model.analysis.goal_checks import Margin
+from ..model.arrays.base import Array
+from ..model.hardware.excitation import Excitation
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..model.array import Array
-from ..model.checks import Checks
+from ..model.analysis.goal_checks import Checks
+from ..model.arrays.base import Array
 from ..model.errors import InputError
-from ..model.excitation import Excitation
-from ..model.goal import Goal
+from ..model.goals.goal import Goal
+from ..model.hardware.excitation import Excitation
 from ..model.units import Complexes
 from .basis import controls
 from .limits import Efficiency, beam_and_nulls

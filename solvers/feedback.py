@@ -5,13 +5,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..model.array import Array
-from ..model.checks import TOLERANCE_DB, Checks, Margin, region_name
+from ..model.analysis.goal_checks import TOLERANCE_DB, Checks, Margin, region_name
+from ..model.arrays.base import Array
 from ..model.errors import collect_notes, note
-from ..model.excitation import Excitation
-from ..model.goal import Goal
-from ..model.operating import Setting, WatchedGoal
-from ..model.search import is_interrupted
+from ..model.goals.goal import Goal
+from ..model.hardware.excitation import Excitation
+from ..model.peaks.operating_range import Setting, WatchedGoal
+from ..model.support.parallel_search import is_interrupted
 from ..model.units import Complexes, amplitude, db
 from .design import Design
 from .merit import score_db

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.array import Array, ModelArray
-from ..model.checks import Checks
+from ..model.analysis.goal_checks import Checks
+from ..model.arrays.base import Array, ModelArray
 from ..model.errors import InputError, note
-from ..model.goal import Goal
+from ..model.goals.goal import Goal
 from ..model.units import Complexes, amplitude
 from .basis import controls
 

@@ -6,13 +6,13 @@ from itertools import compress, pairwise
 
 import numpy as np
 
-from ..model.checks import Checks, Margin, least_margin_db
+from ..model.analysis.goal_checks import Checks, Margin, least_margin_db
+from ..model.arrays.field_sum import Operator
 from ..model.directions import Directions
-from ..model.engine import Operator
-from ..model.lobes import field_of_view
-from ..model.operating import OperatingPoint
-from ..model.pattern import Pattern
-from ..model.survey import survey
+from ..model.patterns.pattern import Pattern
+from ..model.peaks.lobes import field_of_view
+from ..model.peaks.operating_range import OperatingPoint
+from ..model.peaks.peak_search import survey
 from ..model.units import Complexes, Integers, Mask, Reals, amplitude, db
 
 PENALTY = 10.0

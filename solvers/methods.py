@@ -8,17 +8,17 @@ from typing import Any
 
 from pydantic import Field, create_model
 
-from ..model.array import Array, ModelArray
+from ..model.analysis.limits import LOBES, LOST_POWER, SpecGoal, lost_power_db, method_limits_db
+from ..model.analysis.reach import on_cone
+from ..model.arrays.base import Array, ModelArray
 from ..model.directions import angle_of, in_cut
 from ..model.errors import InputError, doubt
-from ..model.excitation import Excitation
-from ..model.goal import Goal
-from ..model.lengths import Length
-from ..model.limits import LOBES, LOST_POWER, SpecGoal, lost_power_db, method_limits_db
-from ..model.lobes import field_of_view
-from ..model.reach import on_cone
-from ..model.schema import Section, Seed, unknown
-from ..model.sheets import check_aperture
+from ..model.goals.goal import Goal
+from ..model.hardware.excitation import Excitation
+from ..model.peaks.lobes import field_of_view
+from ..model.peaks.region_grids import check_aperture
+from ..model.support.lengths import Length
+from ..model.support.toml_tables import Section, Seed, unknown
 from ..model.units import SPEED_OF_LIGHT, parse_quantity
 from . import classical, footprints, geometry, modulation
 from .cone import convex, linear_program

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..model.array import Array
-from ..model.checks import Checks, least_margin_db
-from ..model.engine import Operator
+from ..model.analysis.goal_checks import Checks, least_margin_db
+from ..model.arrays.base import Array
+from ..model.arrays.field_sum import Operator
 from ..model.errors import InputError
-from ..model.excitation import Excitation
-from ..model.goal import Goal
-from ..model.search import as_many
-from ..model.threads import blas_threads
+from ..model.goals.goal import Goal
+from ..model.hardware.excitation import Excitation
+from ..model.support.blas_threads import blas_threads
+from ..model.support.parallel_search import as_many
 from ..model.units import Complexes, Reals, amplitude
 from .basis import members
 from .feedback import held_throughout

@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import ConfigDict
 
-from ..model.array import Array, ModelArray
-from ..model.checks import Checks
+from ..model.analysis.goal_checks import Checks
+from ..model.arrays.base import Array, ModelArray
 from ..model.directions import describe
 from ..model.errors import InputError, note
-from ..model.goal import Goal
+from ..model.goals.goal import Goal
 
 MAX_DENSE = 5000
 """The most elements, and the most real unknowns, that the dense methods take."""

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..model.array import Array
-from ..model.checks import Checks, holds
-from ..model.engine import blocks
+from ..model.analysis.goal_checks import Checks, holds
+from ..model.arrays.base import Array
+from ..model.arrays.field_sum import blocks
 from ..model.errors import InputError
-from ..model.excitation import Excitation
-from ..model.goal import Goal
-from ..model.search import best_of
-from ..model.threads import blas_threads
+from ..model.goals.goal import Goal
+from ..model.hardware.excitation import Excitation
+from ..model.support.blas_threads import blas_threads
+from ..model.support.parallel_search import best_of
 from ..model.units import Complexes, Integers, Mask, Reals
 from .basis import members
 from .feedback import held_throughout, lowered

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..controller.bench import ROLES, Bench
-from ..controller.inputs import Source
+from ..controller.bench.bench import ROLES, Bench
+from ..controller.inputs.spec_file import Source
 from ..drivers.protocols import Sampler
 from ..model.errors import InputError
-from ..model.states import Codes
-from ..model.switch_table import SwitchTable
+from ..model.hardware.codes import Codes
+from ..model.hardware.switch_table import SwitchTable
 
 _Body = Callable[[Bench], None]
 

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..controller.bench import ROLES, Bench
-from ..controller.inputs import Source
+from ..controller.bench.bench import ROLES, Bench
+from ..controller.inputs.spec_file import Source
 from ..drivers.switches.settings import ModulatorSettings
 from ..model.directions import from_az_el
 from ..model.units import Complexes

@@ -9,9 +9,9 @@ import numpy as np
 from ..drivers.adar1000_law import nominal_table
 from ..drivers.protocols import EMULATED, PositionerSettings
 from ..model.errors import InputError, InstrumentError
-from ..model.schema import unknown
-from ..model.states import Codes, Reading, StateTable
-from ..model.switch_table import SwitchLimits, SwitchTable
+from ..model.hardware.codes import Codes, Reading, StateTable
+from ..model.hardware.switch_table import SwitchLimits, SwitchTable
+from ..model.support.toml_tables import unknown
 from ..model.units import Complexes, Reals
 
 

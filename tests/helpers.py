@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from beamloop.controller.inputs import SHIPPED, locate
+from beamloop import configs
+from beamloop.controller.inputs.spec_file import locate
 from beamloop.drivers.visa import ScpiLink
 from beamloop.model import ModelArray, layouts
 
 ROOT = Path(__file__).parents[1]
-NEC = SHIPPED / "nec-dipoles8.csv"
+NEC = configs.find("nec-dipoles8.csv")
 COMMAND = [sys.executable, "-c", "from beamloop.controller.cli import main; main()"]
 _serial = count()
 

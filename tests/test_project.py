@@ -17,11 +17,12 @@ from helpers import ROOT, cli
 from beamloop.controller import emulate
 
 MAY_IMPORT = {
+    "configs": set(),
     "model": set(),
     "solvers": {"model"},
-    "drivers": {"model"},
+    "drivers": {"model", "configs"},
     "calibration": {"solvers", "model"},
-    "controller": {"calibration", "solvers", "drivers", "model"},
+    "controller": {"calibration", "solvers", "drivers", "model", "configs"},
     "testing": {"controller", "drivers", "model"},
 }
 SOURCES = [path.relative_to(ROOT) for name in MAY_IMPORT for path in (ROOT / name).rglob("*.py")]

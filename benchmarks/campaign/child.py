@@ -15,7 +15,7 @@ from types import FrameType
 from typing import Any
 
 from beamloop import controller, drivers
-from beamloop.controller import signals
+from beamloop.controller.bench import signals
 from beamloop.controller.cli import main
 
 from .scenarios import TIMEOUT_S
@@ -23,7 +23,8 @@ from .scenarios import TIMEOUT_S
 # Each command forks from a process that has these loaded already.
 PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(
-    [f"beamloop.controller.{name}" for name in ("cli", "measuring", "closed_loop", "steps")]
+    ["beamloop.controller.cli"]
+    + [f"beamloop.controller.commands.{name}" for name in ("measure", "run", "apply")]
     + ["adi", "filelock", "jinja2", "pyvisa_py", "rich.progress", "serial", "typer.main"]
     + [f"scipy.{name}" for name in ("interpolate", "ndimage", "optimize", "signal", "stats")]
 )

@@ -8,7 +8,7 @@ from functools import cache, partial
 from random import Random
 from typing import Any
 
-from beamloop.controller.readings import Order, Record
+from beamloop.controller.storage.journal import Order, Record
 from beamloop.drivers.emulators.scpi import ScpiError
 from beamloop.model import Pattern, read_pattern
 

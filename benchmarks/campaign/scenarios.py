@@ -6,8 +6,8 @@ from typing import Any
 
 import tomli_w
 
-from beamloop.controller.inputs import locate
-from beamloop.model.schema import read_toml
+from beamloop.controller.inputs.spec_file import locate
+from beamloop.model.support.toml_tables import read_toml
 
 TIMEOUT_S = 5  # the drivers' default: a busy computer must not add faults of its own
 

@@ -9,9 +9,9 @@ from random import Random
 
 import numpy as np
 
-from beamloop.controller.readings import Record
+from beamloop.controller.storage.journal import Record
 from beamloop.model import read_pattern
-from beamloop.model.files import read_weights_or_codes
+from beamloop.model.formats.api import read_weights_or_codes
 
 from .mishaps import KINDS, Rehearsal, Setter, rehearse
 from .scenarios import SCENARIOS

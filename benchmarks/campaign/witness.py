@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from beamloop.controller.readings import Order, Record
+from beamloop.controller.storage.journal import Order, Record
 from beamloop.drivers.emulators.loopback import Loopback
 from beamloop.drivers.emulators.pluto import Converter
 from beamloop.model import Codes

@@ -8,7 +8,7 @@ from unittest.mock import patch
 import tomli_w
 
 from beamloop import controller
-from beamloop.controller.codebook_file import read_codebook
+from beamloop.controller.storage.codebook_csv import read_codebook
 from beamloop.drivers.emulators import virtual
 from beamloop.model import InputError
 

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 from .crashes import INTERRUPTED, Ending, crash
 
-_GROUPS = ("loop", "desk", "feeds", "calibrating", "measuring", "switches", "adaptive", "lab")
+_GROUPS = ("run", "offline", "feed", "bench", "measure", "firmware", "adaptive", "tools")
 _unloaded: Exception | None = None
 try:
     from .app import app

@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from ..signals import terminable
+from ... import configs
+from ..bench.signals import terminable
 from .crashes import INTERRUPTED, crash, end
 
 if TYPE_CHECKING:
-    from ..runs import Result
+    from ..storage.run_folder import Result
 
 _CURES = {
     errno.ENOSPC: "make room on the disk",
@@ -44,10 +45,7 @@ def _completing(benches: bool) -> Callable[[str], list[str]]:
     """What offers the shell the shipped benches or specs, and the TOML files and folders nearby."""
 
     def complete(incomplete: str) -> list[str]:
-        from importlib.resources import files
-
-        shipped = (config.stem for config in Path(str(files("beamloop.configs"))).glob("*.toml"))
-        names = [name for name in shipped if name.startswith("bench-") == benches]
+        names = [name for name in configs.names() if name.startswith("bench-") == benches]
         folder = incomplete.removesuffix(os.path.split(incomplete)[1])
         names += [folder + path.name for path in Path(folder).glob("*.toml")]
         names += [folder + path.name + os.sep for path in Path(folder).glob("[!.]*/")]
@@ -125,7 +123,7 @@ def _fail(error: BaseException | None, message: str, code: int) -> NoReturn:
 
 
 def _show(result: "Result", as_json: bool) -> None:
-    from ..report import figures, headline, limit_lines
+    from ..reports.html_report import figures, headline, limit_lines
 
     summary = result.summary
     if as_json:

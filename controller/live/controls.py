@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool, StrictInt
 
-from ...model.schema import Number, Section
+from ...model.support.toml_tables import Number, Section
 
 _Angle = Annotated[Number, Field(ge=-80, le=80)]
 

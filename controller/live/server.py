@@ -19,10 +19,10 @@ from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
 from ...model.errors import InputError
-from ..bench import Bench
-from ..inputs import Source
-from ..signals import uninterruptible
-from .desk import Desk, NotInControl
+from ..bench.bench import Bench
+from ..bench.signals import uninterruptible
+from ..inputs.spec_file import Source
+from .clients import Desk, NotInControl
 
 _MOST_BYTES = 4096
 _ANYWHERE = "0.0.0.0"

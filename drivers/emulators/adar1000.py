@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...model.states import Codes
+from ...model.hardware.codes import Codes
 from ..adar1000_law import BEAM_SLOTS, CODES, PHASE_STEP_DEG, Mode, temperature_code
 from .iiod import Attribute
 from .truth import Truth

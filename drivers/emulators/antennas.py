@@ -1,15 +1,15 @@
 """The virtual bench's element patterns, as they really are."""
 
 from dataclasses import replace
-from importlib.resources import as_file, files
 
 import numpy as np
 
-from ...model.array import Array, MeasuredArray, ModelArray
+from ... import configs
+from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.field_sum import steering
 from ...model.directions import Directions, cut, in_cut
-from ...model.engine import steering
 from ...model.errors import InputError
-from ...model.files import read_element_patterns
+from ...model.formats.api import read_element_patterns
 from ...model.units import Complexes, Integers, Reals
 from .physics import VirtualSettings
 
@@ -55,8 +55,7 @@ class Antennas:
         assert isinstance(model, ModelArray)
         dipoles = np.outer(np.arange(8) - 3.5, [0.5, 0, 0])
         if len(model) == 8 and np.abs(model.positions_wl - dipoles).max() < 0.2:
-            with as_file(files("beamloop.configs") / "nec-dipoles8.csv") as path:
-                array = read_element_patterns(path)
+            array = read_element_patterns(configs.find("nec-dipoles8.csv"))
             moves = steering(self._etched * (model.positions_wl - dipoles), array.directions)
             return replace(array, patterns=array.patterns * moves)
         distance = np.linalg.norm(model.positions_wl[:, None] - model.positions_wl, axis=-1)

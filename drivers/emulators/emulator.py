@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from .server import HOST, Responder, Server, Talker
 from .truth import Truth
 

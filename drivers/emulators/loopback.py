@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError
 from ..adar1000 import Adar1000Settings
 from ..grbl import GrblSettings

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...model.schema import Angle, Count, File, Hertz, Number, Seconds, Section, Seed
+from ...model.support.toml_tables import Angle, Count, File, Hertz, Number, Seconds, Section, Seed
 from .scene import Source
 from .switch_errors import SwitchErrors
 

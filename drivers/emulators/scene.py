@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from ...model.errors import InputError
-from ...model.schema import Angle, Ascending, Hertz, Number, Seconds, Section
+from ...model.support.toml_tables import Angle, Ascending, Hertz, Number, Seconds, Section
 from ...model.units import Complexes, amplitude, parse_quantity
 
 _APART = 1 / 25  # of the sample rate, from one tone to the next

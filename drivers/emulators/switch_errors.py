@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...model.schema import Number, Seconds, Section
+from ...model.support.toml_tables import Number, Seconds, Section
 
 
 class SwitchErrors(Section):

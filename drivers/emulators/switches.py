@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ..firmware.commands import Controller, Pins
 from ..protocols import EMULATED, Setup
 from ..serial_port import Port

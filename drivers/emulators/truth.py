@@ -4,10 +4,10 @@ from typing import Protocol
 
 import numpy as np
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.directions import cut, from_az_el
 from ...model.errors import InputError
-from ...model.states import Codes, StateTable
+from ...model.hardware.codes import Codes, StateTable
 from ...model.units import Complexes, Integers, Reals, amplitude
 from ..adar1000_law import CODES, Mode
 from .antennas import Antennas

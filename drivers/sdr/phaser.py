@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ...model.errors import InputError
-from ...model.schema import Ascending, Count, Hertz
+from ...model.support.toml_tables import Ascending, Count, Hertz
 from ...model.units import Complexes
 from ..iio_link import IioLink, Uri
 from ..protocols import Setup, Timeout

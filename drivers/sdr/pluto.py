@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from ...model.errors import InputError
-from ...model.schema import Hertz
+from ...model.support.toml_tables import Hertz
 from ...model.units import Complexes
 from ..iio_link import IioLink, Uri, describe
 from ..protocols import LinkError, Setup, Timeout

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 
 from ...model.errors import InputError, InstrumentError, note
-from ...model.schema import Ascending, Count, Hertz, Number
-from ...model.states import Reading
+from ...model.hardware.codes import Reading
+from ...model.support.toml_tables import Ascending, Count, Hertz, Number
 from ...model.units import Complexes, db
 from ..protocols import Overload, ReceiverSettings, Setup
 from .tones import Spectrum

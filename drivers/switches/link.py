@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import cycle
 
 from ...model.errors import InstrumentError
-from ...model.switch_table import SwitchLimits
+from ...model.hardware.switch_table import SwitchLimits
 from ..firmware.commands import NAME, PROTOCOL, Table
 from ..firmware.frames import DAMAGED, REPLY, REQUEST, decode, encode
 from ..serial_port import Port

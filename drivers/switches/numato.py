@@ -9,7 +9,7 @@ from typing import Literal
 from pydantic import Field
 
 from ...model.errors import InputError
-from ...model.switch_table import SwitchTable
+from ...model.hardware.switch_table import SwitchTable
 from ..protocols import Setup, Timeout
 from ..serial_port import Port, try_each
 from .settings import Ports, SwitchSettings, Wiring

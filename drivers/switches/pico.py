@@ -9,7 +9,7 @@ from itertools import pairwise
 from pydantic import Field
 
 from ...model.errors import InputError, note
-from ...model.switch_table import SwitchLimits, SwitchTable
+from ...model.hardware.switch_table import SwitchLimits, SwitchTable
 from ..firmware.commands import CHANNELS, CLOCKS, MAX_SEGMENTS, MAX_TICKS, Table
 from ..protocols import Setup, Timeout
 from ..serial_port import Port, try_each

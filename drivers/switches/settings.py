@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, StrictInt
 
 from ...model.errors import InputError
-from ...model.schema import Seconds
-from ...model.switch_table import SwitchLimits
+from ...model.hardware.switch_table import SwitchLimits
+from ...model.support.toml_tables import Seconds
 from ..protocols import Settings, Setup
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ...model.errors import InputError
-from ...model.text import read_text
+from ...model.support.text import read_text
 
 FORMAT_VERSION = 1
 _CONFIRMED = "confirms_arrival"  # in the header, if the rotator's driver did

@@ -5,21 +5,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import InputError
-from ..table import parse_table
-from ..text import read_text
-from . import msi, networks, simulators, tables
-from .folders import read_folder
-from .networks import Traces
-from .options import ReadOptions
-from .rows import Rows
+from ..support.csv_tables import parse_table
+from ..support.text import read_text
+from . import column_meanings, msi, simulators, sparameters
+from .field_rows import Rows
+from .numbered_folders import read_folder
+from .read_options import ReadOptions
+from .sparameters import Traces
 
 Reader = Callable[[Path, str, ReadOptions], Rows | Traces]
 
 FORMATS: dict[str, tuple[str, str, Reader]] = {
-    "Touchstone": (r"\.s\d+p|\.ts", "", networks.touchstone),
-    "CITI": (r"\.cti|\.citi", r"^CITIFILE\b", networks.citi),
-    "MDIF": (r"\.mdf|\.mdif", r"^BEGIN +(ACDATA|SP\b)", networks.mdif),
-    "Keysight CSV": ("", r"^\"?BEGIN CH\d+_DATA", networks.keysight_csv),
+    "Touchstone": (r"\.s\d+p|\.ts", "", sparameters.touchstone),
+    "CITI": (r"\.cti|\.citi", r"^CITIFILE\b", sparameters.citi),
+    "MDIF": (r"\.mdf|\.mdif", r"^BEGIN +(ACDATA|SP\b)", sparameters.mdif),
+    "Keysight CSV": ("", r"^\"?BEGIN CH\d+_DATA", sparameters.keysight_csv),
     "CST far-field source": (r"\.ffs", r"^// CST Farfield Source", simulators.cst_source),
     "CST ASCII": ("", r"^ *Theta *\[deg.*Phi *\[deg.*\n-{10}", simulators.cst_ascii),
     "HFSS": (r"\.ffd", "", simulators.hfss),
@@ -54,4 +54,4 @@ def read(path: Path, options: ReadOptions) -> Rows | Traces:
     text = read_text(path)
     if reader := reader_of(path, text):
         return reader(path, text, options)
-    return tables.field_rows(parse_table(path, text, tables.UNNAMED), options)
+    return column_meanings.field_rows(parse_table(path, text, column_meanings.UNNAMED), options)

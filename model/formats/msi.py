@@ -10,12 +10,12 @@ import numpy as np
 
 from ..directions import Directions, from_az_el, phi_of, theta_of
 from ..errors import InputError
-from ..schema import blame
-from ..text import plain
+from ..support.text import plain
+from ..support.toml_tables import blame
 from ..units import Reals, from_db, parse_quantity
-from .lines import Lines
-from .options import ReadOptions
-from .rows import Rows
+from .field_rows import Rows
+from .line_reader import Lines
+from .read_options import ReadOptions
 
 _DIPOLE_DBI = 2.15
 _DEGREES = np.arange(360)

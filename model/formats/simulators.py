@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError, note
-from ..schema import blame
+from ..support.toml_tables import blame
 from ..units import Complexes, Reals, from_db, phasor
-from .lines import Lines
-from .options import ReadOptions
-from .rows import Rows
+from .field_rows import Rows
+from .line_reader import Lines
+from .read_options import ReadOptions
 
 _CST_NAMES = {"horiz": "x", "vert": "y", "right": "rhcp", "left": "lhcp", "copol": "co"}
 _TICRA_BASES = {1: ("theta", "phi"), 2: ("rhcp", "lhcp"), 3: ("x", "y")}

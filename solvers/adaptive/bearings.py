@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.array import Array, ModelArray
+from ...model.arrays.base import Array, ModelArray
 from ...model.directions import Bearing, Directions, angle_of, phi_of, theta_of, toward
 from ...model.errors import InputError, note
-from ...model.pattern import Pattern
-from ...model.schema import unknown
+from ...model.patterns.pattern import Pattern
+from ...model.support.toml_tables import unknown
 from ...model.units import Complexes, Reals
 from .sky import Score, Sky
 from .snapshots import checked, covariance, regular

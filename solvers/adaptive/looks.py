@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...model.states import Codes
+from ...model.hardware.codes import Codes
 from ...model.units import Complexes, Mask, Reals
 
 LOBE = 4

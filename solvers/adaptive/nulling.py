@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.states import Codes
+from ...model.hardware.codes import Codes
 from ...model.units import Complexes, amplitude
 from .interferers import Interferer, find_interferers
 from .looks import Clipped, Look, Plan

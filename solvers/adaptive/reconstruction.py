@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.directions import Bearing, toward
-from ...model.excitation import Excitation
+from ...model.hardware.excitation import Excitation
 from ...model.units import Complexes
 from .bearings import Sources, find_sources
 from .snapshots import checked, covariance, regular, spread

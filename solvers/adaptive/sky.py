@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.array import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array, MeasuredArray, ModelArray
 from ...model.directions import Directions, cut, frames, separation_deg, spherical
-from ...model.samples import Samples
+from ...model.patterns.interpolation import Samples
 from ...model.units import Complexes, Reals
 
 Score = Callable[[Complexes], Reals]

@@ -7,7 +7,7 @@ here are what the hardware applies: the conjugates of those in texts that write 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError
 from ...model.units import Complexes, Mask
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.directions import Bearing, toward
 from ...model.errors import InputError
-from ...model.excitation import Excitation
+from ...model.hardware.excitation import Excitation
 from ...model.units import Complexes
 from .snapshots import regular, spread
 

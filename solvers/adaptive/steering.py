@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...model.array import Array, MeasuredArray
+from ...model.arrays.base import Array, MeasuredArray
 from ...model.directions import cut
-from ...model.states import Codes, StateTable
+from ...model.hardware.codes import Codes, StateTable
 from ...model.units import Complexes, Mask, Reals, amplitude
 
 STEP_DEG = 0.1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.errors import InputError
-from ...model.excitation import Excitation
+from ...model.hardware.excitation import Excitation
 from ...model.units import Complexes
 from .snapshots import checked, covariance, regular
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
 from ...model.units import Complexes, Reals
 from ..design import Design
 from .beams import beam_coefficients

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.array import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array, MeasuredArray, ModelArray
 from ...model.directions import Directions
 from ...model.errors import InputError, note
-from ...model.excitation import Excitation
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
 from ...model.layouts import centred
 from ...model.units import FLOOR_DB, Complexes, Integers, Reals, db
 

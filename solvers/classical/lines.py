@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, StrictBool
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.directions import cut, from_uv
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.files import read_weights
-from ...model.goal import Goal
-from ...model.schema import File, Number, Seed
+from ...model.formats.api import read_weights
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.support.toml_tables import File, Number, Seed
 from ...model.units import Complexes, amplitude
 from . import tapers
 from .beams import beam_coefficients, beam_sines, beam_weights

@@ -8,12 +8,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, StrictBool
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Coverage, Goal
+from ...model.goals.goal import Coverage, Goal
+from ...model.hardware.excitation import Excitation
 from ...model.layouts import centred
-from ...model.schema import Count, Number, Seed
+from ...model.support.toml_tables import Count, Number, Seed
 from ...model.units import Reals, amplitude
 from . import tapers
 from .circular import CircularRoots, elliott_stern_roots, taylor_roots

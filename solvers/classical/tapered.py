@@ -10,11 +10,11 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError, note
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.schema import Count, Number, unknown
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.support.toml_tables import Count, Number, unknown
 from ...model.units import Reals
 from ..basis import members
 from . import tapers

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.directions import cut
 from ...model.errors import InputError
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
 from ...model.units import Reals, db
 from .lattice import Lattice
 from .levelling import level

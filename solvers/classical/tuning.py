@@ -7,13 +7,13 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import AfterValidator
 
-from ...model.array import Array
-from ...model.checks import TOLERANCE_DB, Checks
+from ...model.analysis.goal_checks import TOLERANCE_DB, Checks
+from ...model.arrays.base import Array
 from ...model.errors import InputError, note
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.lobes import Lobes
-from ...model.schema import Number
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.peaks.lobes import Lobes
+from ...model.support.toml_tables import Number
 from ...model.units import Complexes, Reals
 from ..refusals import check_coverage, check_static, note_directivity_unsought, note_idle_beam
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Literal
 
-from ...model.array import Array
-from ...model.checks import Checks, holds
+from ...model.analysis.goal_checks import Checks, holds
+from ...model.arrays.base import Array
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.threads import blas_threads
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.support.blas_threads import blas_threads
 from ...model.units import Complexes
 from ..basis import Basis
 from ..directivity import has_closed_form, max_directivity

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.array import ModelArray
-from ...model.checks import Check, Checks
+from ...model.analysis.goal_checks import Check, Checks
+from ...model.arrays.base import ModelArray
+from ...model.arrays.field_sum import blocks
 from ...model.directions import Directions
-from ...model.engine import blocks
 from ...model.errors import note
-from ...model.swept_field import distinct_settings
+from ...model.peaks.swept_field import distinct_settings
 from ...model.units import Complexes, Mask, Reals, amplitude, db
 from ..basis import Basis, upright
 from ..limits import Efficiency

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...model.errors import InputError
-from ...model.schema import Hertz, Metres, Number, Section
+from ...model.support.toml_tables import Hertz, Metres, Number, Section
 from ...model.units import SPEED_OF_LIGHT, Reals
 
 if TYPE_CHECKING:

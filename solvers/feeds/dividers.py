@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.schema import unknown
+from ...model.hardware.excitation import Excitation
+from ...model.support.toml_tables import unknown
 from ...model.units import Complexes, Integers, Reals, db
 from .board import Board
 from .netlist import Netlist, Resistor, Split

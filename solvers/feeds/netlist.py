@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.errors import InputError
-from ...model.schema import blame
+from ...model.support.toml_tables import blame
 from ...model.units import Complexes, Reals
 from .board import Board, microstrip
 from .circuit import Part, join

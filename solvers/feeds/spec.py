@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...model.errors import InputError, note
-from ...model.schema import Count, Number
+from ...model.support.toml_tables import Count, Number
 from ...model.units import Reals
 from .board import Board
 from .dividers import Divider

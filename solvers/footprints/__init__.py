@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...model.goal import Goal
-from ...model.limits import LOBES
+from ...model.analysis.limits import LOBES
+from ...model.goals.goal import Goal
 from .multibeam import multibeam
 from .radial import judged, orchard_woodward, own_level_db, taylor_composition
 from .shaped import shaped

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...model.checks import OperatingPoint
+from ...model.analysis.goal_checks import OperatingPoint
 from ...model.directions import Directions
-from ...model.survey import Height
+from ...model.peaks.peak_search import Height
 from ...model.units import Complexes, Integers, Reals, amplitude
 
 Role = Literal["free", "stated", "top", "floor", "peak", "beam", "strongest", "weakest"]

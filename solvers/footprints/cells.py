@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from ...model.array import ModelArray
+from ...model.arrays.base import ModelArray
+from ...model.arrays.field_sum import Operator
+from ...model.arrays.quadrature import quadrature
 from ...model.directions import from_uv
-from ...model.engine import Operator
 from ...model.errors import InputError
-from ...model.outline import Shape
-from ...model.sphere import quadrature
+from ...model.goals.outline import Shape
 from ...model.units import Complexes, Integers, Mask, Reals, db
 from ..classical.lattice import lone_element
 

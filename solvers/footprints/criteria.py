@@ -10,7 +10,7 @@ from typing import get_args
 
 import numpy as np
 
-from ...model.checks import Checks
+from ...model.analysis.goal_checks import Checks
 from ...model.units import NEPER_DB, Reals
 from .bounds import Role
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...model.checks import Checks
+from ...model.analysis.goal_checks import Checks
 from ...model.directions import Directions
 from ...model.units import NEPER_DB, Complexes, Reals
 from ..basis import members

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.array import ModelArray
+from ...model.arrays.base import ModelArray
 from ...model.errors import InputError
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
 from ...model.units import Complexes, Reals
 from ..classical.circular import CircularRoots, elliott_stern_roots
 from ..classical.levelling import level

@@ -7,13 +7,13 @@ from itertools import groupby
 
 import numpy as np
 
-from ...model.array import ModelArray
-from ...model.checks import Check, Checks, OperatingPoint
-from ...model.columns import row_length
+from ...model.analysis.goal_checks import Check, Checks, OperatingPoint
+from ...model.arrays.base import ModelArray
+from ...model.arrays.cylinder_sum import row_length
+from ...model.arrays.field_sum import Operator
 from ...model.directions import Directions
-from ...model.engine import Operator
-from ...model.lobes import field_of_view
-from ...model.survey import Height, Peaks, PointSurvey, survey
+from ...model.peaks.lobes import field_of_view
+from ...model.peaks.peak_search import Height, Peaks, PointSurvey, survey
 from ...model.units import Complexes, Integers, Reals
 from .bounds import Bound, Feeds, Finder, Patch, Role, even
 from .operators import Matrix, Pick, Stack, Steered

@@ -6,14 +6,14 @@ from typing import Annotated, Any, Literal, get_args
 import numpy as np
 from pydantic import Field, validate_call
 
-from ...model.area import Area, Border
-from ...model.array import Array, ModelArray
-from ...model.checks import Checks, Margin, least_margin_db
+from ...model.analysis.goal_checks import Checks, Margin, least_margin_db
+from ...model.arrays.base import Array, ModelArray
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.schema import Count, Number
-from ...model.threads import blas_threads
+from ...model.goals.area import Area, Border
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.support.blas_threads import blas_threads
+from ...model.support.toml_tables import Count, Number
 from ...model.units import Complexes, Reals
 from ..classical.lattice import excite, flat
 from ..classical.planes import Disc

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.engine import Operator
+from ...model.arrays.field_sum import Operator
 from ...model.units import Complexes, Integers
 
 

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, StrictBool, validate_call
 
-from ...model.array import Array, ModelArray
-from ...model.checks import Checks
+from ...model.analysis.goal_checks import Checks
+from ...model.arrays.base import Array, ModelArray
 from ...model.errors import InputError, note
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.lobes import Lobes
-from ...model.schema import Count, Seed
-from ...model.threads import blas_threads
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.peaks.lobes import Lobes
+from ...model.support.blas_threads import blas_threads
+from ...model.support.toml_tables import Count, Seed
 from ..classical.circular import taylor_roots
 from ..classical.planes import Disc
 from ..classical.tuning import Level

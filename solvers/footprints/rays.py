@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.directions import from_uv
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
 from ...model.units import Complexes, Reals, db
 from ..classical.tuning import USUAL_SIDELOBE_DB
 from .star import Star

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.area import Area
-from ...model.array import ModelArray
-from ...model.checks import Checks, Margin, holds, least_margin_db
+from ...model.analysis.goal_checks import Checks, Margin, holds, least_margin_db
+from ...model.arrays.base import ModelArray
 from ...model.directions import BORESIGHT, frames, from_uv
-from ...model.goal import Region
-from ...model.lobes import Lobes
-from ...model.survey import survey
+from ...model.goals.area import Area
+from ...model.goals.goal import Region
+from ...model.peaks.lobes import Lobes
+from ...model.peaks.peak_search import survey
 from ...model.units import Complexes, Reals, amplitude, db
 from .descent import Descent, Problem
 from .iteration import Iteration

@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 from pydantic import validate_call
 
-from ...model.array import Array
-from ...model.checks import Checks
+from ...model.analysis.goal_checks import Checks
+from ...model.arrays.base import Array
 from ...model.directions import frames
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.schema import Angle, Count, Seed
-from ...model.search import best_of
-from ...model.threads import blas_threads
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.support.blas_threads import blas_threads
+from ...model.support.parallel_search import best_of
+from ...model.support.toml_tables import Angle, Count, Seed
 from ...model.units import Complexes
 from ..refusals import CHECKED, check_shape
 from .descent import Descent, Problem

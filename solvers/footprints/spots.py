@@ -11,11 +11,11 @@ from typing import Literal
 
 import numpy as np
 
-from ...model.array import ModelArray
-from ...model.checks import Checks
-from ...model.engine import Aperture, steering
+from ...model.analysis.goal_checks import Checks
+from ...model.arrays.base import ModelArray
+from ...model.arrays.field_sum import Aperture, steering
 from ...model.errors import InputError
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
 from ...model.layouts import centred
 from ...model.units import Complexes, Reals, amplitude
 from ..classical.circular import uniform_nulls

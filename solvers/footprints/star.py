@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.errors import InputError
-from ...model.goal import Coverage
-from ...model.outline import Polygon
+from ...model.goals.goal import Coverage
+from ...model.goals.outline import Polygon
 from ...model.units import Reals
 
 _AZIMUTHS = np.linspace(0, 2 * np.pi, 360, endpoint=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...model.array import Array, MeasuredArray
-from ...model.checks import Checks
+from ...model.analysis.goal_checks import Checks
+from ...model.arrays.base import Array, MeasuredArray
 from ...model.directions import Directions
 from ...model.errors import InputError
 from ...model.units import Complexes, Reals

@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ...model.schema import Number
+from ...model.support.toml_tables import Number
 from ...model.units import Complexes, amplitude
 
 DynamicRange = Annotated[Number, Field(ge=0, le=200)]

@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from ...model.checks import Check, Checks
+from ...model.analysis.goal_checks import Check, Checks
 from ...model.directions import Directions
 from ...model.errors import InputError
-from ...model.lobes import field_of_view
-from ...model.survey import survey
+from ...model.peaks.lobes import field_of_view
+from ...model.peaks.peak_search import survey
 from ...model.units import Complexes, Mask, Reals, amplitude
 from ..basis import members
 from ..merit import PENALTY

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from ...model.array import ModelArray
-from ...model.checks import Check, Checks
-from ...model.goal import Goal
+from ...model.analysis.goal_checks import Check, Checks
+from ...model.arrays.base import ModelArray
+from ...model.goals.goal import Goal
 from ...model.units import Complexes, Integers, Mask, Reals, amplitude
 from .descent import Point, Rows
 

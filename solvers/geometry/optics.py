@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.array import ModelArray
+from ...model.arrays.base import ModelArray
 from ...model.directions import Directions, frames, from_uv
 from ...model.elements import Cosine
-from ...model.excitation import Excitation
+from ...model.hardware.excitation import Excitation
 from ...model.units import Complexes, Reals, db
 from .dish import Dish, with_slopes
 

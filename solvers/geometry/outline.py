@@ -7,15 +7,15 @@ from typing import Literal
 import numpy as np
 from pydantic import validate_call
 
-from ...model.array import Array, ModelArray
-from ...model.checks import TOLERANCE_DB, Checks
+from ...model.analysis.goal_checks import TOLERANCE_DB, Checks
+from ...model.arrays.base import Array, ModelArray
 from ...model.directions import frames
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.lobes import Lobes
-from ...model.schema import Count
-from ...model.search import best_of, is_interrupted
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.peaks.lobes import Lobes
+from ...model.support.parallel_search import best_of, is_interrupted
+from ...model.support.toml_tables import Count
 from ...model.units import Reals
 from ..classical.circular import CircularRoots, elliott_stern_roots
 from ..design import Design

@@ -6,15 +6,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, validate_call
 
-from ...model.array import ModelArray
-from ...model.checks import Checks, Margin, holds
+from ...model.analysis.goal_checks import Checks, Margin, holds
+from ...model.arrays.base import ModelArray
 from ...model.directions import Directions, from_uv
 from ...model.errors import InputError, note
-from ...model.goal import Goal
-from ...model.schema import Count, Hertz, Number, Seed
-from ...model.search import best_of, is_interrupted
-from ...model.survey import survey
-from ...model.threads import blas_threads
+from ...model.goals.goal import Goal
+from ...model.peaks.peak_search import survey
+from ...model.support.blas_threads import blas_threads
+from ...model.support.parallel_search import best_of, is_interrupted
+from ...model.support.toml_tables import Count, Hertz, Number, Seed
 from ...model.units import db
 from ..design import Design
 from ..refusals import CHECKED, check_lengths, check_shape

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
 from ...model.units import Reals, db
 from ..classical.circular import taylor_roots
 from ..merit import PENALTY

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.schema import Count, Number
-from ...model.search import best_of
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.support.parallel_search import best_of
+from ...model.support.toml_tables import Count, Number
 from ...model.units import Reals, db
 from ..classical.circular import CircularRoots, taylor_roots
 from ..design import Design

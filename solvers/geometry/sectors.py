@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.array import ModelArray
-from ...model.checks import Checks
+from ...model.analysis.goal_checks import Checks
+from ...model.arrays.base import ModelArray
 from ...model.directions import from_uv
 from ...model.errors import InputError
-from ...model.outline import Shape
+from ...model.goals.outline import Shape
 from ...model.units import Complexes, Integers, Reals
 from ..classical.circular import CircularRoots
 from .bands import Bands

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.array import Array, ModelArray
-from ...model.checks import TOLERANCE_DB, Checks
+from ...model.analysis.goal_checks import TOLERANCE_DB, Checks
+from ...model.arrays.base import Array, ModelArray
 from ...model.errors import InputError, collect_notes
-from ...model.goal import Goal
-from ...model.schema import Count
-from ...model.search import best_of
+from ...model.goals.goal import Goal
+from ...model.support.parallel_search import best_of
+from ...model.support.toml_tables import Count
 from ...model.units import amplitude, db
 from ..cone import convex
 from ..design import Design

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from ...model.checks import Check, Checks
+from ...model.analysis.goal_checks import Check, Checks
 from ...model.directions import Directions
 from ...model.units import Complexes, Mask, Reals, amplitude
 from .descent import Rows, joined

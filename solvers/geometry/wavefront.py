@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...model.errors import InputError
-from ...model.search import is_interrupted
+from ...model.support.parallel_search import is_interrupted
 from ...model.units import Complexes, Mask, Reals
 from .descent import Point, Problem, Rows, Stage, descend, joined, linear, phasors
 from .dish import Dish, Surface

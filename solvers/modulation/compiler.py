@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.switch_table import SwitchLimits, SwitchTable
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.hardware.switch_table import SwitchLimits, SwitchTable
 from .refinement import Refinement
 from .synthesis import Options, Synthesis
 from .ticks import Ticks

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...model.excitation import Excitation
-from ...model.switching import Switching
+from ...model.hardware.excitation import Excitation
+from ...model.hardware.switch_response import Switching
 from ...model.units import Complexes, Integers, Reals
 
 Alignment = Literal["free", "start", "centre"]

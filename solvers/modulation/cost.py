@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.checks import Checks
-from ...model.switching import Switching
+from ...model.analysis.goal_checks import Checks
+from ...model.hardware.switch_response import Switching
 from ...model.units import Complexes, Integers, Reals, amplitude
 from .controls import Setting, is_moving
 from .rows import Block, Rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...model.threads import blas_threads
+from ...model.support.blas_threads import blas_threads
 from ...model.units import Integers, Reals, amplitude
 from .controls import REST, WIDTH, Controls, is_moving
 from .cost import Cost, Problem, Stage

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, ValidationInfo
 
-from ...model.array import Array, ModelArray
+from ...model.arrays.base import Array, ModelArray
 from ...model.errors import InputError
-from ...model.files import read_weights
-from ...model.goal import Goal
-from ...model.schema import Count, File, Number, Section, blame
+from ...model.formats.api import read_weights
+from ...model.goals.goal import Goal
+from ...model.support.toml_tables import Count, File, Number, Section, blame
 from ...model.units import Complexes, Reals
 from ..basis import members
 from ..classical import tapers

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.array import Array, ModelArray
+from ...model.arrays.base import Array, ModelArray
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
 from ...model.layouts import centred
-from ...model.schema import Count
+from ...model.support.toml_tables import Count
 from ...model.units import Complexes
 from ..cone import convex
 from ..design import Design

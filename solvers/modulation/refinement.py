@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.excitation import Excitation
+from ...model.hardware.excitation import Excitation
 from ...model.units import Mask
 from .cost import Stage
 from .descent import Run

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.array import Array, ModelArray
-from ...model.checks import Check, Checks, OperatingPoint
+from ...model.analysis.goal_checks import Check, Checks, OperatingPoint
+from ...model.analysis.sidebands import Sidebands
+from ...model.arrays.base import Array, ModelArray
 from ...model.directions import Directions
-from ...model.excitation import Excitation
-from ...model.harmonics import Sidebands
+from ...model.hardware.excitation import Excitation
 from ...model.units import Complexes, Integers, Reals, amplitude
 from .rows import Block, Rows
 

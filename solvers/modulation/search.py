@@ -13,7 +13,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from ...model.search import as_many, is_interrupted
+from ...model.support.parallel_search import as_many, is_interrupted
 from ...model.units import Integers, Reals
 from .controls import CENTRE, GAP, PHASE, WIDTH, is_moving
 from .cost import Stage

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...model.array import Array
+from ...model.arrays.base import Array
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
 from ..cone import convex
 from .feed import Distribution, spell_out
 from .synthesis import Options

@@ -7,13 +7,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from ...model.array import Array, ModelArray
-from ...model.checks import Checks
+from ...model.analysis.goal_checks import Checks
+from ...model.arrays.base import Array, ModelArray
 from ...model.errors import InputError
-from ...model.excitation import Excitation
-from ...model.goal import Goal
-from ...model.schema import Count, Number, Section, Seed
-from ...model.search import best_of
+from ...model.goals.goal import Goal
+from ...model.hardware.excitation import Excitation
+from ...model.support.parallel_search import best_of
+from ...model.support.toml_tables import Count, Number, Section, Seed
 from ...model.units import Complexes, Integers, Reals
 from ..refusals import check_coverage, check_size
 from .annealing import anneal

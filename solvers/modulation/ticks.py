@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.excitation import Excitation
-from ...model.switch_table import SwitchLimits, SwitchTable
+from ...model.hardware.excitation import Excitation
+from ...model.hardware.switch_table import SwitchLimits, SwitchTable
 from ...model.units import Complexes, Integers, Mask
 
 

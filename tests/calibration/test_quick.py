@@ -7,7 +7,7 @@ import pytest
 from quick_calibration import errors, on_phaser, on_virtual, over_the_bound, rms, taper_on_phaser
 
 from beamloop.calibration import Reception, calibrate_channels, fit_structure
-from beamloop.calibration.quick_plans import conference_matrix
+from beamloop.calibration.acquisition.quick_states import conference_matrix
 from beamloop.drivers.adar1000_law import nominal_table
 from beamloop.model import InputError, InstrumentError, Reading, layouts
 from beamloop.model.directions import cut

@@ -9,7 +9,7 @@ from beamloop.controller import run
 from beamloop.drivers.adar1000_law import nominal_table
 from beamloop.drivers.emulators.truth import Truth
 from beamloop.model import Goal, InputError, Region, evaluate, layouts
-from beamloop.model.excitation import Excitation
+from beamloop.model.hardware.excitation import Excitation
 from beamloop.solvers import choose_codes
 from beamloop.solvers.footprints import shaped
 

@@ -11,7 +11,7 @@ from helpers import cli, random_complex, write
 
 from beamloop.controller import adapt
 from beamloop.model import InputError, read_weights
-from beamloop.model.formats.recordings import read_recording
+from beamloop.model.formats.iq_recordings import read_recording
 
 ANGLES = [-31.0, 11.5, 42.0]
 SPEC = (

@@ -15,10 +15,9 @@ import pytest
 import typer
 from helpers import COMMAND, ROOT, bench_file, write
 
-from beamloop import controller
+from beamloop import configs, controller
 from beamloop.controller import Bench, Spec, calibrate, measure
 from beamloop.controller.cli import main
-from beamloop.controller.inputs import SHIPPED
 from beamloop.drivers.emulators.switch_bank import SwitchBank
 from beamloop.model import Codes, InputError, InstrumentError
 from beamloop.model.errors import collect_notes
@@ -146,7 +145,7 @@ def test_the_note_comes_with_an_error_that_the_slip_causes(typed):
 
 
 def test_no_shipped_config_gets_the_note():
-    for path in SHIPPED.glob("*.toml"):
+    for path in map(configs.find, configs.names()):
         assert notes_of(Bench if path.stem.startswith("bench-") else Spec.load, path) == []
 
 

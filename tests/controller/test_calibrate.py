@@ -12,7 +12,7 @@ from beamloop.calibration import Calibration
 from beamloop.controller import Bench, apply, calibrate, design, run
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model import InputError, read_weights
-from beamloop.model.table import read_table
+from beamloop.model.support.csv_tables import read_table
 
 
 def virtual(**keys):

@@ -6,7 +6,7 @@ from helpers import bench_file
 
 from beamloop.controller import apply, calibrate, codebook, emulate, export, recall
 from beamloop.model import Codes, InputError, InstrumentError
-from beamloop.model.search import searching
+from beamloop.model.support.parallel_search import searching
 
 BEAMS = [Codes(np.arange(8) * 9 + n, np.arange(8) * 17, n % 2, np.arange(8) != n) for n in range(3)]
 

@@ -11,8 +11,8 @@ import pytest
 from closed_loop import judge
 from helpers import COMMAND, NEC, bench_file, cli, write
 
+from beamloop import configs
 from beamloop.controller import Bench, Spec, analyze, apply, calibrate, demo, design, measure, run
-from beamloop.controller.inputs import SHIPPED
 from beamloop.drivers import registry
 from beamloop.model import Codes, InputError, read_weights
 
@@ -105,7 +105,7 @@ def test_the_steps_one_at_a_time(serve):
         apply(weights, bench_file(path, array={"frequency": "10 GHz"}), calibration=calibration)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in SHIPPED.glob("*.toml")))
+@pytest.mark.parametrize("name", configs.names())
 def test_every_shipped_config_works(name):
     if name.startswith("bench-"):
         assert len(Bench(name).array) >= 4

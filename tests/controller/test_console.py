@@ -13,7 +13,7 @@ from selenium import webdriver
 from selenium.webdriver.common.action_chains import ActionChains
 
 from beamloop.controller import calibrate, console
-from beamloop.controller.live import desk
+from beamloop.controller.live import clients
 from beamloop.drivers.emulators import virtual
 from beamloop.model import InstrumentError
 
@@ -43,7 +43,7 @@ def browser():
 @pytest.fixture(autouse=True)
 def lasting_lease(monkeypatch):
     """A client that is kept waiting by a busy computer stays in control."""
-    monkeypatch.setattr(desk, "LEASE_S", np.inf)
+    monkeypatch.setattr(clients, "LEASE_S", np.inf)
 
 
 @pytest.fixture(scope="module")
@@ -221,7 +221,7 @@ def test_one_client_controls_and_any_can_stop(served, monkeypatch):
     assert request(served, "controls", {"bits": 3}, client="other")[0] == 409
     assert request(served, "stop", {}, client="other")[0] == 200
     wait_until(lambda: state(served)["status"] == "stopped")
-    monkeypatch.setattr(desk, "LEASE_S", 0)
+    monkeypatch.setattr(clients, "LEASE_S", 0)
     assert request(served, "controls", {"bits": 3}, client="other")[0] == 200
 
 

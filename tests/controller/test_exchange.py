@@ -26,8 +26,8 @@ from beamloop.model import (
     write_weights,
 )
 from beamloop.model.directions import cut
-from beamloop.model.files import read_weights_or_codes, write_pattern
-from beamloop.model.table import write_table
+from beamloop.model.formats.api import read_weights_or_codes, write_pattern
+from beamloop.model.support.csv_tables import write_table
 
 SEEDS = st.integers(0, 10_000)
 

@@ -134,7 +134,7 @@ def test_a_run_that_fails_after_its_last_reading_turns_tx_off(serve, monkeypatch
         raise PermissionError
 
     path, inside = serve(beamformer={"mode": "tx"})
-    monkeypatch.setattr("beamloop.controller.scan_results.write_report", refuse)
+    monkeypatch.setattr("beamloop.controller.scans.results.write_report", refuse)
     with pytest.raises(PermissionError):
         measure(path, Codes([127] * 8, 0), step_deg=45)
     assert not any(chip.is_active("tx") for chip in inside.chips)
@@ -185,7 +185,7 @@ def test_a_signal_leaves_the_bench_safe_and_the_readings_on_disk(serve, number):
     assert json.loads(Path("run/summary.json").read_text())["status"] == "interrupted"
 
 
-@pytest.mark.parametrize("module", ["steps", "codebooks"])
+@pytest.mark.parametrize("module", ["apply", "codebook"])
 def test_setting_a_beam_and_then_failing_turns_tx_off(serve, monkeypatch, module):
     def refuse(*arguments):
         assert inside.chips[0].is_active("tx")
@@ -194,9 +194,9 @@ def test_setting_a_beam_and_then_failing_turns_tx_off(serve, monkeypatch, module
     path, inside = serve(beamformer={"mode": "tx"})
     beam = Codes([127] * 8, 0)
     book = codebook(path, beam).folder
-    monkeypatch.setattr(f"beamloop.controller.{module}.write_report", refuse)
+    monkeypatch.setattr(f"beamloop.controller.commands.{module}.write_report", refuse)
     with pytest.raises(PermissionError):
-        apply(beam, path, out="run") if module == "steps" else recall(book, path, beam=1, out="run")
+        apply(beam, path, out="run") if module == "apply" else recall(book, path, beam=1, out="run")
     assert not any(chip.is_active("tx") for chip in inside.chips)
     assert json.loads(Path("run/summary.json").read_text())["status"] == "failed"
 

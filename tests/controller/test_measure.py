@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from helpers import bench_file, cli, write
 
-from beamloop.calibration.gating import Gate
+from beamloop.calibration.corrections.time_gate import Gate
 from beamloop.controller import Bench, calibrate, measure
 from beamloop.drivers.emulators.truth import Truth
 from beamloop.model import Codes, Excitation, InputError, read_pattern
@@ -128,7 +128,7 @@ def test_the_gate_agrees_with_scikit_rf():
 def test_drift_is_taken_out_by_revisiting_a_reference(options, monkeypatch):
     # The virtual bench drifts by the sweep, so the run's clock has to go by the sweep too.
     by_sweeps = property(lambda folder: 0.1 * folder.sweeps)
-    monkeypatch.setattr("beamloop.controller.runs.RunFolder.elapsed_s", by_sweeps)
+    monkeypatch.setattr("beamloop.controller.storage.run_folder.RunFolder.elapsed_s", by_sweeps)
     steady = truth_of(bench_file("bench-virtual", virtual=ALIGNED))
     bench = bench_file("bench-virtual", virtual=ALIGNED | {"drift": {"gain": -9, "phase": 1800}})
 
@@ -240,8 +240,8 @@ def test_the_command_line_takes_units_and_several_beams():
 
 
 def test_memory_does_not_grow_with_the_sweeps_of_a_band(monkeypatch):
-    monkeypatch.setattr("beamloop.controller.scan_data._KEPT_VALUES", 1000)
-    monkeypatch.setattr("beamloop.controller.scan_results.write_report", lambda *_: None)
+    monkeypatch.setattr("beamloop.controller.scans.reduction._KEPT_VALUES", 1000)
+    monkeypatch.setattr("beamloop.controller.scans.results.write_report", lambda *_: None)
     bench = bench_file("bench-virtual", array={"count": 2})
 
     def peak_bytes(step_deg):

@@ -23,13 +23,13 @@ from beamloop.controller import (
     resume,
     run,
 )
-from beamloop.controller.readings import Journal
-from beamloop.controller.report import figures as shown
-from beamloop.controller.shapes import check_shape
+from beamloop.controller.inputs.array_shape import check_shape
+from beamloop.controller.reports.html_report import figures as shown
+from beamloop.controller.storage.journal import Journal
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model import Excitation, InputError, ModelArray, layouts, read_pattern
 from beamloop.model.errors import ReadingsError
-from beamloop.model.states import Codes
+from beamloop.model.hardware.codes import Codes
 
 FIGURES = ("directivity_dbi", "sidelobe_db", "pointing_deg", "sideband_db", "efficiency")
 LINE = '[array]\nlayout = "line"\ncount = 8\n'

@@ -13,9 +13,9 @@ import pytest
 from helpers import bench_file, give_up_soon, write
 
 from beamloop.controller import Bench, apply, calibrate, design, measure, resume, run
-from beamloop.controller.readings import Journal, Order, Record
-from beamloop.controller.runs import quoted
-from beamloop.controller.session import Session
+from beamloop.controller.engine.session import Session
+from beamloop.controller.storage.journal import Journal, Order, Record
+from beamloop.controller.storage.run_folder import quoted
 from beamloop.drivers.emulators.scpi import ScpiError
 from beamloop.model import Codes, Excitation, InputError, InstrumentError, Reading
 
@@ -255,6 +255,8 @@ def test_a_design_that_was_synthesised_round_a_dead_element_goes_on_as_that_beam
 
 
 def test_the_advice_to_resume_is_quoted_for_the_shell_of_windows(monkeypatch):
-    monkeypatch.setattr("beamloop.controller.runs.sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(
+        "beamloop.controller.storage.run_folder.sys", SimpleNamespace(platform="win32")
+    )
     assert quoted(PureWindowsPath("runs/a")) == r"runs\a"
     assert quoted(PureWindowsPath("my runs/a")) == r'"my runs\a"'

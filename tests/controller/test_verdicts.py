@@ -11,7 +11,7 @@ from trials.cases import COMMANDS, case
 from trials.judge import Judge, of_bench
 from trials.trial import trial
 
-from beamloop.calibration.known_array import KnownArray
+from beamloop.calibration.prediction.known_array import KnownArray
 from beamloop.controller import (
     Bench,
     analyze,
@@ -23,7 +23,7 @@ from beamloop.controller import (
     measure,
     run,
 )
-from beamloop.controller.report import figures, headline, limit_lines
+from beamloop.controller.reports.html_report import figures, headline, limit_lines
 from beamloop.drivers.emulators.virtual import truth_of
 from beamloop.model import Goal, layouts
 from beamloop.model.directions import cut, from_uv, spherical

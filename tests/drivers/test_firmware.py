@@ -18,11 +18,11 @@ import pioemu
 import pytest
 from helpers import Clock
 
-from beamloop.controller.flashing import firmware
+from beamloop.controller.commands.firmware import firmware
 from beamloop.drivers import Setup
 from beamloop.drivers.switches.pico import PicoSettings
 from beamloop.model import InputError, InstrumentError, layouts
-from beamloop.model.switch_table import SwitchTable
+from beamloop.model.hardware.switch_table import SwitchTable
 
 BOOT = Path(__file__).with_name("pico_board") / "boot.py"
 MICROPYTHON = Path(sys.executable).with_name("micropython")

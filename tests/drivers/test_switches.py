@@ -15,7 +15,7 @@ from beamloop.drivers.firmware.frames import MAX_LINE, REPLY, REQUEST, decode, e
 from beamloop.drivers.switches.link import pack
 from beamloop.model import InputError, InstrumentError
 from beamloop.model.errors import collect_notes
-from beamloop.model.switch_table import SwitchTable
+from beamloop.model.hardware.switch_table import SwitchTable
 
 NUMATO = {"driver": "numato", "gpios": 16, "synchronized": None, "period": None}
 

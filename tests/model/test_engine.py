@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from peers import numpy_sum
 
 from beamloop.model import Coupling, Excitation, InputError, ModelArray, elements, layouts
+from beamloop.model.arrays.field_sum import Aperture
 from beamloop.model.directions import cut, spherical
-from beamloop.model.engine import Aperture
 
 RANDOM = np.random.default_rng(0)
 GRID = layouts.grid((21, 16), (0.5, 0.7)).positions_wl

@@ -21,7 +21,7 @@ from beamloop.model import (
     write_weights,
 )
 from beamloop.model.directions import angle_of, cut
-from beamloop.model.schema import read_toml
+from beamloop.model.support.toml_tables import read_toml
 
 
 def test_the_long_form_holds_embedded_patterns_with_their_position_phase():

@@ -33,8 +33,8 @@ from beamloop.model import (
     read_weights,
 )
 from beamloop.model.directions import cut, spherical
-from beamloop.model.files import read_any, write_pattern
 from beamloop.model.formats import ReadOptions, Rows
+from beamloop.model.formats.api import read_any, write_pattern
 from beamloop.solvers import choose_codes, convex
 
 THETA, PHI = np.meshgrid([0.0, 30, 60], [0.0, 90, 180, 270], indexing="ij")

@@ -26,9 +26,9 @@ from beamloop.model import (
     read_element_patterns,
     write_weights,
 )
+from beamloop.model.analysis.sidebands import feed_efficiency, sideband_power
 from beamloop.model.directions import cut
-from beamloop.model.harmonics import feed_efficiency, sideband_power
-from beamloop.model.switching import Switching
+from beamloop.model.hardware.switch_response import Switching
 from beamloop.model.units import db
 
 SAMPLES = 2**15

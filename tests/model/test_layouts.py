@@ -6,8 +6,8 @@ from helpers import write
 from scipy.spatial.distance import pdist
 
 from beamloop.model import InputError, elements
-from beamloop.model.array_spec import ArraySpec
 from beamloop.model.directions import cut, spherical
+from beamloop.model.formats.array_table import ArraySpec
 
 
 def build(keys):

@@ -6,8 +6,8 @@ import pytest
 
 from beamloop.model import Coverage, Excitation, Goal, InputError, Region, evaluate, layouts
 from beamloop.model.directions import cut, from_uv
-from beamloop.model.earth import View
-from beamloop.model.outline import Outline
+from beamloop.model.goals.earth_view import View
+from beamloop.model.goals.outline import Outline
 
 SQUARE = [[-0.2, -0.2], [0.2, -0.2], [0.2, 0.2], [-0.2, 0.2]]
 ISLAND = [[0.5, 0.0], [0.6, 0.0], [0.55, 0.1]]

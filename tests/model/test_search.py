@@ -19,18 +19,10 @@ from helpers import write
 from typer.testing import CliRunner
 
 from beamloop.controller.cli import app
-from beamloop.model import (
-    Excitation,
-    Goal,
-    InputError,
-    Region,
-    Tolerance,
-    estimate_yield,
-    executors,
-    layouts,
-)
+from beamloop.model import Excitation, Goal, InputError, Region, Tolerance, estimate_yield, layouts
 from beamloop.model.errors import collect_notes, note
-from beamloop.model.search import as_many, best_of, searching, spread
+from beamloop.model.support import executors
+from beamloop.model.support.parallel_search import as_many, best_of, searching, spread
 from beamloop.solvers import on_off, phase_only
 
 

@@ -16,9 +16,9 @@ from beamloop.model import (
     evaluate_pattern,
     layouts,
 )
+from beamloop.model.analysis.limits import stated
+from beamloop.model.analysis.verdict import Limit, Verdict
 from beamloop.model.directions import cut, from_az_el
-from beamloop.model.limits import stated
-from beamloop.model.verdict import Limit, Verdict
 from beamloop.solvers.classical.tapers import chebyshev
 
 LINE = ModelArray(layouts.line(16).positions_wl, frequency_hz=10e9)

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, jittered
 from peers import line_grid, numpy_sum, plane_grid, swept_levels_db
 
-from beamloop.controller.inputs import Spec
+from beamloop.controller.inputs.spec_file import Spec
 from beamloop.model import (
     Coupling,
     Coverage,
@@ -19,7 +19,7 @@ from beamloop.model import (
     elements,
     layouts,
 )
-from beamloop.model.checks import Checks, holds
+from beamloop.model.analysis.goal_checks import Checks, holds
 from beamloop.model.directions import cut, from_uv, spherical
 from beamloop.solvers import convex
 from beamloop.solvers.methods import parse_method

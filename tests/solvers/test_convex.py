@@ -11,7 +11,7 @@ from peers import line_grid, numpy_sum, plain_cvxpy, plane_grid, tseng_cheng
 from scipy.linalg import eigh
 from scipy.optimize import linprog
 
-from beamloop.controller.inputs import Spec
+from beamloop.controller.inputs.spec_file import Spec
 from beamloop.model import (
     Excitation,
     Goal,
@@ -23,7 +23,7 @@ from beamloop.model import (
     layouts,
     read_element_patterns,
 )
-from beamloop.model.checks import Checks
+from beamloop.model.analysis.goal_checks import Checks
 from beamloop.model.directions import cut, spherical
 from beamloop.solvers import convex, linear_program, max_directivity
 from beamloop.solvers.basis import Basis

@@ -9,10 +9,10 @@ from scipy.spatial import KDTree
 from scipy.special import j1, jn_zeros
 
 from beamloop.controller import analyze, design
-from beamloop.controller.inputs import Spec
+from beamloop.controller.inputs.spec_file import Spec
 from beamloop.model import Excitation, Goal, InputError, Note, Region, evaluate, layouts
 from beamloop.model.elements import Cosine
-from beamloop.model.goal import Coverage
+from beamloop.model.goals.goal import Coverage
 from beamloop.solvers.design import Design
 from beamloop.solvers.geometry import optimal_outline, ring_radii, sparse
 

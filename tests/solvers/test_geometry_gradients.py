@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from beamloop.model import Goal, ModelArray, Region, layouts
-from beamloop.model.checks import Checks
+from beamloop.model.analysis.goal_checks import Checks
 from beamloop.model.elements import Cosine
-from beamloop.model.goal import Coverage
+from beamloop.model.goals.goal import Coverage
 from beamloop.solvers.classical.circular import taylor_roots
 from beamloop.solvers.geometry.annealing import Placement
 from beamloop.solvers.geometry.descent import Point, Rows, Stage, descend, linear

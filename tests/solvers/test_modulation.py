@@ -22,8 +22,8 @@ from beamloop.model import (
     evaluate,
     layouts,
 )
-from beamloop.model.switch_table import SwitchLimits, played
-from beamloop.model.switching import Switching
+from beamloop.model.hardware.switch_response import Switching
+from beamloop.model.hardware.switch_table import SwitchLimits, played
 from beamloop.solvers.modulation import (
     compile_pulses,
     harmonic_beam,

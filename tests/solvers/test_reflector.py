@@ -8,10 +8,10 @@ from scipy.optimize import brentq
 from scipy.special import j0
 
 from beamloop.controller import analyze, design
-from beamloop.controller.inputs import Spec
+from beamloop.controller.inputs.spec_file import Spec
 from beamloop.model import Goal, InputError, Region, evaluate
 from beamloop.model.directions import from_uv
-from beamloop.model.goal import Coverage
+from beamloop.model.goals.goal import Coverage
 from beamloop.solvers.geometry import shaped_reflector
 from beamloop.solvers.geometry.dish import Dish, Surface
 

@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime, differential_evolution
 
 from beamloop.drivers.adar1000_law import nominal_table
 from beamloop.model import Excitation, Goal, InputError, Region, StateTable, evaluate, layouts
-from beamloop.model.checks import Checks
+from beamloop.model.analysis.goal_checks import Checks
 from beamloop.solvers import choose_codes, convex, on_off, phase_only, thinning
 from beamloop.solvers.codes import round_codes
 from beamloop.solvers.phases import PhaseProblem

@@ -18,7 +18,7 @@ from beamloop.model import (
     layouts,
     read_element_patterns,
 )
-from beamloop.model.checks import Checks
+from beamloop.model.analysis.goal_checks import Checks
 from beamloop.model.directions import cut
 from beamloop.solvers.footprints import shaped
 from beamloop.solvers.footprints.cost import Cost

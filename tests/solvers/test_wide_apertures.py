@@ -14,11 +14,11 @@ from beamloop.model import (
     ModelArray,
     Region,
     elements,
-    engine,
     evaluate,
     layouts,
-    survey,
 )
+from beamloop.model.arrays import field_sum
+from beamloop.model.peaks import peak_search
 from beamloop.solvers import on_off, phase_only, phases, thinning
 from beamloop.solvers.methods import parse_method
 
@@ -28,7 +28,7 @@ def scattered(count, size_wl):
 
 
 def test_the_beam_is_found_among_more_grating_lobes_than_are_refined(monkeypatch):
-    monkeypatch.setattr(survey, "_HELD", 1000)
+    monkeypatch.setattr(peak_search, "_HELD", 1000)
     array, goal = layouts.grid((2, 2), 90), Goal(beam_deg=(20, 30))
     metrics = evaluate(array, Excitation(array.response(goal.beam)[0].conj()), goal)
     assert metrics.sidelobe_db == pytest.approx(0, abs=0.01)
@@ -51,7 +51,7 @@ def test_the_power_of_a_wide_plane_matches_the_sum_over_pairs(element):
 
 
 def test_directions_that_are_split_for_the_transform_give_the_same_field(monkeypatch):
-    monkeypatch.setattr(engine, "_MAX_CELLS", 2**15)
+    monkeypatch.setattr(field_sum, "_MAX_CELLS", 2**15)
     random, array = np.random.default_rng(0), scattered(200, 80)
     directions, weights = random_directions(random, 4000), random_complex(random, 200)
     operator, field = array.operator(directions), random_complex(random, 4000)

@@ -1,0 +1,1 @@
+"""Cleaning raw readings of echoes and drift."""

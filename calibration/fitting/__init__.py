@@ -1,0 +1,1 @@
+"""Estimators: readings in, gains and patterns out. None of them measures."""

@@ -1,0 +1,77 @@
+"""Fitting each channel's whole table of states from a few measured ones."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ...model.hardware.codes import StateTable
+from ...model.units import Complexes, Integers, Reals
+from .code_error_kernels import GUESSES, StateErrors
+from .gaussian_process import Observations, fit_variances
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Readings of one channel at a time, each divided by that of the channel's reference state.
+
+    A batch is read without moving and has a reference reading of its own, which comes first; so
+    neither drift nor the positioner's repeatability gets into a table.
+    """
+
+    channel: Integers
+    state: Integers
+    batch: Integers
+    gain: Complexes
+    noise: Reals
+
+    def __add__(self, other: "Probes") -> "Probes":
+        names = [field.name for field in fields(self)]
+        return Probes(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
+
+
+def fit_table(nominal: StateTable, probes: Probes) -> StateTable:
+    """The table that the probes imply, with the standard error of every state."""
+    nominal = _with_measured_sense(nominal, probes)
+    channels = [_observe(nominal, probes, channel) for channel in range(len(nominal))]
+    variances = fit_variances([observed for _, observed in channels], [*GUESSES.values(), 0.002])
+    gains, sigma = np.empty(nominal.gains.shape, complex), np.empty(nominal.gains.shape)
+    for channel, (errors, observed) in enumerate(channels):
+        precision = np.linalg.inv(observed.covariance(variances))
+        fitted = precision @ observed.values
+        gain, error = errors.corrected(variances, fitted, precision, nominal.reference)
+        reference = gain.flat[nominal.reference]
+        gains[channel], sigma[channel] = gain / reference, error / abs(reference)
+    return StateTable(gains, sigma)
+
+
+def _with_measured_sense(nominal: StateTable, probes: Probes) -> StateTable:
+    """A mixer or a cable's direction can make a rising phase code retard the phase."""
+    expected = nominal.gains[probes.channel, *np.unravel_index(probes.state, nominal.shape)]
+    agreement = np.exp(1j * np.angle(probes.gain)) * (expected.conj() - expected)
+    turns = probes.state // nominal.shape[2] == nominal.reference // nominal.shape[2]
+    forwards = np.bincount(
+        probes.channel, np.real(agreement) * turns * (probes.noise < 1), len(nominal)
+    )
+    reverse = np.where(forwards == 0, forwards.sum(), forwards) < 0
+    if not reverse.any():
+        return nominal
+    return StateTable(np.where(reverse[:, None, None, None], nominal.gains.conj(), nominal.gains))
+
+
+def _observe(nominal: StateTable, probes: Probes, channel: int) -> tuple[StateErrors, Observations]:
+    own = probes.channel == channel
+    codes, batch = np.unravel_index(probes.state[own], nominal.shape), probes.batch[own]
+    gain = np.where(np.abs(probes.gain[own]) > 1e-9, probes.gain[own], 1e-9)
+    ratio = gain / nominal.gains[channel][codes]
+    values = np.empty(len(ratio), complex)
+    for setting in np.unique(codes[0]):  # an attenuator may turn the phase past ±180°
+        rows = codes[0] == setting
+        centre = np.exp(1j * np.angle(ratio[rows].sum()))
+        values[rows] = np.log(ratio[rows] / centre) + np.log(centre)
+    # A reading that is lost in the noise says nothing, however large its logarithm.
+    noise = probes.noise[own] / np.abs(gain)
+    noise = np.where(noise < 0.5, noise, 1e3) ** 2
+    errors = StateErrors(nominal, channel, probes.state[own])
+    # The last kernel is the error of a batch's reference reading, which all of it shares.
+    kernels = np.concatenate([errors.kernels(), [batch[:, None] == batch]])
+    return errors, Observations(values, noise, kernels)

@@ -1,0 +1,1 @@
+"""The closed loop: choose a state, measure it, and correct."""

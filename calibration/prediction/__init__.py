@@ -1,0 +1,1 @@
+"""The array that a calibration describes, and what it predicts of a goal."""

@@ -1,0 +1,1 @@
+"""The ways to calibrate. Each measures, and then fits."""

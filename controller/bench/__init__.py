@@ -1,0 +1,1 @@
+"""The bench file, connecting to its instruments, and leaving them safe."""

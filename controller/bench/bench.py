@@ -1,0 +1,307 @@
+"""A bench: its file, its instruments, and leaving them safe whatever happens."""
+
+from collections.abc import Callable, Collection
+from contextlib import ExitStack
+from functools import cached_property
+from types import TracebackType
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from ...calibration.acquisition.receiver_kind import Reception
+from ...calibration.acquisition.stops import LoopSettings
+from ...drivers.addresses import canonical
+from ...drivers.emulators import virtual
+from ...drivers.protocols import (
+    EMULATED,
+    Beamformer,
+    Gimbal,
+    Instrument,
+    Positioner,
+    Receiver,
+    Sampler,
+    Settings,
+    Setup,
+    Sweeper,
+    Switch,
+)
+from ...drivers.registry import parse_settings
+from ...model.arrays.base import Array, ModelArray
+from ...model.errors import BeamloopError, InputError, InstrumentError, note
+from ...model.formats.array_table import ArraySpec
+from ...model.hardware.codes import Codes, StateTable
+from ...model.patterns.pattern import Origin
+from ...model.support.lengths import Length, note_bare
+from ...model.support.toml_tables import Section, blame
+from ..inputs.array_shape import check_shape
+from ..inputs.spec_file import Source, Spec, locate, named_files, read_tables
+from .locks import reserving
+from .signals import terminable, uninterruptible
+
+ROLES = ("receiver", "beamformer", "switch", "positioner")  # the order in which they are made safe
+_LASTING = ("beamformer", "switch")  # what goes on working after it is closed
+_USUAL_RANGE_WL = (10, 500)  # a room's few metres lie below, and its millimetres above
+_UNSAFE = "the {} may not be safe, so check it by hand: {}"
+
+
+class RangeSettings(Section):
+    """The `[range]` table."""
+
+    distance: Length | None = None
+    """From the array to the source."""
+    retries: Annotated[int, Field(strict=True, ge=0, le=1000)] = 2
+    """How often a step is repeated after a lost link."""
+
+    def check_distance(self, frequency_hz: float | None) -> None:
+        """Note a bare distance that seems to lack its unit."""
+        if isinstance(self.distance, str) or not self.distance:
+            return
+        if not _USUAL_RANGE_WL[0] <= self.distance < _USUAL_RANGE_WL[1]:
+            unit = "m" if self.distance < _USUAL_RANGE_WL[0] else "mm"
+            note_bare("[range] distance", self.distance, unit, frequency_hz)
+
+
+class Bench:
+    """Reading the file contacts nothing. A `with` block connects the instruments of `roles`.
+
+    If the block ends by an error, Ctrl-C or SIGTERM, the VNA's source and TX are turned off and the
+    positioner is stopped. If it ends well, the beam stays applied. `seed` picks the virtual board.
+    While it is connected, another process is refused its instruments.
+    Connecting a radio as the receiver sets a beam of its own, to find the source.
+
+    >>> from beamloop.model import Codes
+    >>> with Bench("bench-virtual") as bench:
+    ...     bench.beamformer.apply(Codes(gain=[127] * 8, phase=0))
+    ...     angle_deg = bench.positioner.move_to(10)
+    ...     s21 = bench.receiver.read().value
+    """
+
+    def __init__(
+        self, source: Source, roles: Collection[str] = ROLES, seed: int | None = None
+    ) -> None:
+        self.path = path = locate(source)
+        self.roles, self._open = roles, {}
+        self._left_on: set[str] = set()
+        self.identities: dict[str, str] = {}
+        self.checks: dict[str, Callable[[Bench], None]] = {}
+        """What is asked of the bench each time that it has connected; any of them may refuse it."""
+        tables = read_tables(path, ("array", *ROLES, "loop", "range", "virtual"), "bench")
+        with blame(path):
+            for name in ("array", "switch" if "switch" in tables else "beamformer"):
+                if name not in tables:
+                    raise InputError(f"[{name}] is missing: add it")
+            layout = ArraySpec.parse(tables["array"], "array", path.parent)
+            self.array = layout.build()
+            if self.array.subarrays is not None:
+                raise InputError("[array]: a bench has one element a channel: remove the subarrays")
+            self.loop = LoopSettings.parse(tables.get("loop", {}), "loop")
+            self.range = RangeSettings.parse(tables.get("range", {}), "range")
+            self.distance_wl = layout.wavelengths("[range] distance", self.range.distance or 0)
+            """From the array to the source; 0 if it is not known."""
+            self.range.check_distance(self.array.frequency_hz)
+            self.settings: dict[str, Any] = {
+                role: parse_settings(role, tables[role], path.parent)
+                for role in ROLES
+                if role in tables
+            }
+            if len({settings.is_virtual for settings in self.settings.values()}) > 1:
+                raise InputError('driver = "virtual" should be in every role or in none')
+            board = tables.get("virtual", {}) | ({} if seed is None else {"seed": seed})
+            self.virtual = virtual.VirtualSettings.parse(board, "virtual", path.parent)
+            self._setup = Setup(self.array, {virtual.SETTINGS: self.virtual})
+            for role, settings in self.settings.items():
+                with blame(f"[{role}]"):
+                    settings.check(self._setup)
+        self.files = tuple(named_files(layout, self.virtual, *self.settings.values()))
+
+    @cached_property
+    def table(self) -> StateTable:
+        """The beamformer's nominal table of states."""
+        self.require("beamformer")
+        return self.settings["beamformer"].nominal_table(len(self.array))
+
+    @property
+    def limits_deg(self) -> tuple[float, float] | None:
+        """The positioner's range, or None if there is none."""
+        return self.settings["positioner"].limits_deg if "positioner" in self.settings else None
+
+    @property
+    def elevation_limits_deg(self) -> tuple[float, float] | None:
+        """The range of the positioner's second axis, or None if there is none."""
+        positioner = self.settings.get("positioner")
+        return positioner.elevation_limits_deg if positioner else None
+
+    @property
+    def can_sweep(self) -> bool:
+        """Whether the receiver sweeps frequency."""
+        return "receiver" in self.settings and self.settings["receiver"].can_sweep
+
+    @property
+    def facing_deg(self) -> float:
+        """The angle nearest to boresight at which the source can be seen."""
+        return float(np.clip(0, *self.limits_deg)) if self.limits_deg else self.loop.source_deg
+
+    @property
+    def is_tunable(self) -> bool:
+        """Whether the array is known at other frequencies than its own."""
+        return isinstance(self.array, ModelArray) and self.array.frequency_hz is not None
+
+    @property
+    def reception(self) -> Reception:
+        """What the receiver can tell."""
+        self.require("receiver")
+        return Reception(self.settings["receiver"].has_phase, self.settings["receiver"].subarrays)
+
+    @property
+    def prompts(self) -> bool:
+        """Whether a driver talks to the operator, and so needs the terminal."""
+        return any(settings.prompts for settings in self.settings.values())
+
+    @property
+    def origin(self) -> Origin:
+        """What its readings are: simulated if any connected instrument is an emulator."""
+        return "simulated" if EMULATED in " ".join(self.identities.values()) else "measured"
+
+    def require(self, role: str) -> None:
+        if role not in self.settings:
+            raise InputError(f"{self.path}: [{role}] is missing, and this needs one: add it")
+
+    def _instrument(self, role: str) -> Any:
+        self.require(role)
+        if role not in self._open:
+            raise BeamloopError(f"the {role} is not connected: use the bench in a with block")
+        return self._open[role]
+
+    @property
+    def beamformer(self) -> Beamformer:
+        return self._instrument("beamformer")
+
+    @property
+    def receiver(self) -> Receiver:
+        return self._instrument("receiver")
+
+    @property
+    def sweeper(self) -> Sweeper:
+        """The receiver, if it sweeps frequency."""
+        if not self.can_sweep:
+            raise InputError(f"{self.path}: a band needs a VNA as the [receiver]")
+        return self._instrument("receiver")
+
+    @property
+    def switch(self) -> Switch:
+        return self._instrument("switch")
+
+    @property
+    def positioner(self) -> Positioner:
+        return self._instrument("positioner")
+
+    @property
+    def gimbal(self) -> Gimbal:
+        """The positioner, if it has a second axis."""
+        if self.elevation_limits_deg is None:
+            raise InputError(f"{self.path}: this needs a second axis: add [positioner.elevation]")
+        return self._instrument("positioner")
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(terminable())
+            for role in self.settings:
+                if role in self.roles:
+                    self._reserve(role, stack)
+            stack.push(self._shut_down)
+            # After one fails the rest are still opened, for they may need to be made safe.
+            failures = [self._connect(role) for role in ROLES if role in self.roles]
+            if failures := [failure for failure in failures if failure]:
+                raise type(failures[0])("\n".join(map(str, failures)))
+            if isinstance(receiver := self._open.get("receiver"), Sampler):
+                receiver.find_source(self._scramble)
+            for check in self.checks.values():
+                check(self)
+            self._stack = stack.pop_all()
+        return self
+
+    def _reserve(self, role: str, locks: ExitStack) -> None:
+        for address in self.settings[role].addresses:
+            locks.enter_context(reserving(role, canonical(address)))
+
+    def _scramble(self, seed: int) -> None:
+        """Face the source with every element on, in random phases."""
+        count = len(self.array)
+        if "positioner" in self._open and self.limits_deg:
+            self.positioner.move_to(self.facing_deg)
+        if "switch" in self._open:
+            self.switch.hold(2**count - 1)
+        if "beamformer" in self._open:
+            _, gains, phases = self.table.shape
+            codes = Codes(gains - 1, np.random.default_rng(seed).integers(phases, size=count))
+            self.beamformer.apply(codes)
+
+    def _connect(self, role: str) -> BeamloopError | None:
+        settings: Settings | None = self.settings.get(role)
+        if settings is not None:
+            try:
+                with blame(self.path):
+                    self._open[role] = instrument = settings.connect(self._setup)
+            except BeamloopError as error:
+                return error
+            self.identities[role] = instrument.identity
+        return None
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._stack.__exit__(kind, error, trace)
+
+    def _shut_down(self, kind: object, error: BaseException | None, trace: object) -> None:
+        with uninterruptible():  # a second Ctrl-C must wait
+            instruments: dict[str, Instrument] = self._open
+            self._open, faults = {}, []
+            self._left_on = set() if error else instruments.keys() & _LASTING
+            for role, instrument in instruments.items():
+                went_wrong = error is not None or faults
+                for step in ([instrument.make_safe] if went_wrong else []) + [instrument.close]:
+                    try:
+                        step()
+                    except Exception as fault:
+                        faults.append(_UNSAFE.format(role, fault))
+        if error is not None:
+            for fault in faults:
+                error.add_note(fault)
+        elif faults:
+            raise InstrumentError("\n".join(faults))
+
+    def _abandon(self, error: BaseException) -> None:
+        """Make it safe for a run that has failed, even if its `with` block had ended well."""
+        with uninterruptible(), ExitStack() as locks:
+            for role in sorted(self._left_on - self._open.keys()):
+                try:
+                    self._open[role] = self._reconnect(role, locks)
+                except BeamloopError as fault:
+                    error.add_note(_UNSAFE.format(role, fault))
+            self._shut_down(None, error, None)
+
+    def _reconnect(self, role: str, locks: ExitStack) -> Instrument:
+        self._reserve(role, locks)
+        return self.settings[role].connect(self._setup)
+
+
+def array_of(spec: Spec, bench: Bench) -> Array:
+    """On a bench the array is the bench's. The spec's may differ from it in spacing alone."""
+    if spec.array is not None:
+        if len(spec.array) != len(bench.array):
+            raise InputError(
+                f"{spec.path}: [array] has {len(spec.array)} elements, and the bench {bench.path} "
+                f"has {len(bench.array)}: remove the spec's [array], or use another bench"
+            )
+        check_shape(spec.path, spec.array, bench.array)
+        note("the bench's [array] is used, not the spec's")
+    return bench.array
+
+
+def array_at(bench: Bench, frequency_hz: float | None) -> Array:
+    """Its array where a radio has found the source, as far as it is known there."""
+    return bench.array.at(frequency_hz) if bench.is_tunable else bench.array

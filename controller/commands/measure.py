@@ -1,0 +1,162 @@
+"""The command measure."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, starmap
+from pathlib import Path
+
+import numpy as np
+
+from ...calibration.acquisition.electronic_scan import TURNS, blend
+from ...calibration.corrections.time_gate import Gate
+from ...model.errors import InputError, collect_notes, note
+from ...model.units import Reals
+from ..beams.beam_set import Beams
+from ..beams.resolve import Beam
+from ..bench.bench import ROLES, Bench
+from ..engine.attempts import resumable
+from ..engine.session import PLAIN, Probe, Session, Step, band, session
+from ..inputs.spec_file import Source
+from ..scans import stops
+from ..scans.gain_comparison import Comparison
+from ..scans.reduction import ScanData
+from ..scans.results import conclude
+from ..scans.stops import Scan, Stop
+from ..storage.run_folder import Result, RunFolder, check_unused, new_summary
+
+
+@resumable
+def measure(
+    bench: Source,
+    beam: Beam | Sequence[Beam] | None = None,
+    *,
+    calibration: str | Path | None = None,
+    spec: Source | None = None,
+    start_deg: float | None = None,
+    stop_deg: float | None = None,
+    step_deg: float = 1.0,
+    elevation_deg: float | tuple[float, float] | None = None,
+    elevation_step_deg: float | None = None,
+    electronic: bool | None = None,
+    band_hz: tuple[float, float] | None = None,
+    points: int = 201,
+    gate_s: float | None = None,
+    gate_centre_s: float | None = None,
+    revisit: int | None = None,
+    standard: float | str | Path | None = None,
+    reference: str | Path | None = None,
+    dry_run: bool = False,
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Result:
+    """Scan the pattern of each beam, or of what is applied now, and judge it by a spec's goal.
+
+    A codebook stands for all its beams. A time-modulated beam is played, and its harmonics read.
+    `elevation_deg` is one elevation, or the ends of a second axis. An `electronic` scan steers the
+    beam past a fixed source, and is the default where there is no positioner. `gate_s` is the width
+    of a time gate over the band. A reference is read every `revisit` stops, to take out drift.
+    `standard` is the gain in dBi, or the gain table, of a reference antenna that this run measures;
+    a later run names this one's folder as its `reference`, and reports gain.
+
+    >>> measure("bench-virtual", "steer-and-null", step_deg=10, dry_run=True).summary["moves"]
+    22
+    """
+    check_unused(out)
+    with collect_notes() as notes:
+        alone = beam is None and standard is not None  # the reference antenna, in the array's place
+        rig = Bench(bench, roles=("receiver", "positioner") if alone else ROLES)
+        rig.require("receiver")
+        beams = Beams(beam, rig, calibration, spec)
+        if standard is not None and (start_deg, stop_deg) == (None, None):
+            electronic = False if electronic is None else electronic
+            start_deg = stop_deg = 0.0 if rig.limits_deg else None
+        scan = stops.plan(
+            rig,
+            beams,
+            ends_deg=(start_deg, stop_deg),
+            step_deg=step_deg,
+            elevation_deg=elevation_deg,
+            elevation_step_deg=step_deg if elevation_step_deg is None else elevation_step_deg,
+            electronic=electronic,
+            revisit=revisit,
+        )
+        if band_hz is not None and beams.has_pulses:
+            raise InputError(
+                "the harmonics of a time-modulated beam cannot be read over a band: "
+                "leave out --band"
+            )
+        frequencies_hz = None if band_hz is None else stops.frequencies(rig, band_hz, points)
+        gate = _gate(frequencies_hz, gate_s, gate_centre_s)
+        comparison = Comparison(rig, frequencies_hz, standard, reference, gated=gate is not None)
+        facts = scan.description() | stops.far_field(rig, band_hz[1] if band_hz else None)
+        _note_what_is_unseen(scan, band_hz is not None)
+        if dry_run:
+            facts |= scan.cost(rig, None if band_hz is None else points) | {"dry_run": True}
+            return Result(new_summary("measure", facts, notes), None)
+
+        folder = RunFolder("measure", out, notes)
+        folder.facts |= facts
+        beams.save(folder)
+        comparison.keep(folder)
+        with tempfile.TemporaryFile(dir=folder.path) as spool:
+            data = ScanData(spool, [beam.harmonics for beam in beams.each], frequencies_hz)
+            with session(rig, folder, progress) as connected:
+                probe = PLAIN if band_hz is None else band(*band_hz, points)
+                _read(connected, rig, scan, beams, probe, data)
+            data.correct(gate, find_centre=gate_centre_s is None)
+            return conclude(folder, rig, scan, beams, data, comparison)
+
+
+def _gate(
+    frequencies_hz: Reals | None, width_s: float | None, centre_s: float | None
+) -> Gate | None:
+    if width_s is None:
+        if centre_s is not None:
+            raise InputError("a gate's centre needs its width: give --gate as well")
+        return None
+    if frequencies_hz is None:
+        raise InputError("a time gate needs a sweep of frequency: give --band as well")
+    return Gate(frequencies_hz, width_s, centre_s or 0)
+
+
+def _note_what_is_unseen(scan: Scan, over_band: bool) -> None:
+    if scan.electronic:
+        note(
+            "this is an electronic scan: the beam was steered past a fixed source, so it shows "
+            "the array factor, without the elements' own patterns"
+        )
+        if over_band:
+            note("the angles of an electronic scan hold at the bench's frequency only")
+
+
+def _read(
+    connected: Session, bench: Bench, scan: Scan, beams: Beams, probe: Probe, data: ScanData
+) -> None:
+    source_deg = float(np.clip(bench.loop.source_deg, *(bench.limits_deg or (-180, 180))))
+    steering = beams.steering(source_deg, connected.frequency_hz) if scan.electronic else None
+    probes = [beam.probe(probe) for beam in beams.each]
+
+    def steps(stop: Stop, beam: int | None) -> list[Step]:
+        words, states = ["reference"] * (beam is None), [beams.each[beam or 0].codes]
+        own = probes[beam or 0]
+        if steering and states[0]:
+            words += ["steered", *(repr(angle) for angle in stop if angle is not None)]
+            stop, states = Stop(source_deg), steering.codes(states[0], stop.direction)
+        labelled = replace(own, label=" ".join([*words, own.label]))
+        return [Step(stop.angle_deg, codes, labelled, stop.elevation_deg) for codes in states]
+
+    scales = [steering.scale(one.codes) if steering and one.codes else 1 for one in beams.each]
+    stage = "electronic scan" if steering else "pattern"
+    planned = chain.from_iterable(starmap(steps, scan.visits()))
+    records = [connected.records(stage, planned, scan.sweeps)] * (len(TURNS) if steering else 1)
+    for (stop, beam), *taken in zip(scan.visits(), *records, strict=True):
+        record, reading = taken[0], taken[0].reading
+        if steering:
+            reading = blend([one.reading for one in taken], bench.reception.has_phase)
+        if beam is None:
+            data.add_reference(record.time_s, reading)
+        else:
+            reached = stop if steering else Stop(record.angle_deg, record.elevation_deg)
+            data.add(record.time_s, reached, reading, scales[beam])
+    beams.each[0].leave_applied(connected)  # as in the folder's files, whatever was read last

@@ -1,0 +1,87 @@
+"""Recording a bench's wire traffic, and replaying it in place of the instruments."""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ...drivers.addresses import canonical
+from ...drivers.transcripts.links import Link, rerouted
+from ...drivers.transcripts.log import Log, read_log
+from ...drivers.transcripts.stations import Playback, Station, Tap
+from ...model.errors import InputError, InstrumentError
+from ...model.support.toml_tables import blame
+from ..bench.bench import ROLES, Bench
+from ..bench.derived_bench_file import movable_tables, temporary_bench
+from ..bench.locks import reserving
+from ..inputs.spec_file import Source
+
+
+@contextmanager
+def record(bench: Source, transcript: str | Path) -> Iterator[Path]:
+    """Give a bench file that reaches the same instruments through taps, which write `transcript`.
+
+    >>> from beamloop.controller import apply, emulate
+    >>> with emulate(free_ports=True) as served, record(served.path, "steer.jsonl") as tapped:
+    ...     first = apply("steer-and-null", tapped)
+    >>> with replay("steer.jsonl") as recorded:
+    ...     again = apply("steer-and-null", recorded)
+    """
+    rig = Bench(bench)
+    if any(settings.is_virtual for settings in rig.settings.values()):
+        raise InputError(f"{rig.path}: a virtual bench has no wire: record `beamloop emulate`")
+    tables = movable_tables(rig)
+    with ExitStack() as stack:
+        with blame(rig.path):
+            _reroute(tables, lambda link: link.form)  # refuse before a file is made
+        for role, settings in rig.settings.items():
+            for address in settings.addresses:
+                stack.enter_context(reserving(role, canonical(address)))
+        log = Log(Path(transcript), tables)
+        stack.callback(log.close)
+        yield _stand_in(tables, stack, lambda index, link: Tap(log, index, link))
+
+
+@contextmanager
+def replay(transcript: str | Path) -> Iterator[Path]:
+    """Give a bench file whose instruments answer from `transcript`. None of them is contacted.
+
+    Leaving the block raises `InstrumentError` if the drivers sent a byte more, less or other.
+    """
+    tables, scripts, confirmed = read_log(Path(transcript))
+    differences: list[str] = []
+    try:
+        with ExitStack() as stack:
+            with blame(transcript):
+                path = _stand_in(
+                    tables, stack, lambda n, _: Playback(scripts[n], differences, confirmed)
+                )
+            yield path
+    except InstrumentError:
+        if not differences:
+            raise
+    if differences:
+        raise InstrumentError(f"the traffic departs from {transcript}: {differences[0]}")
+
+
+def _reroute(tables: dict[str, Any], route: Callable[[Link], str]) -> dict[str, Any]:
+    drivers = {role: tables[role] for role in ROLES if isinstance(tables.get(role), dict)}
+    return tables | {role: rerouted(table, route) for role, table in drivers.items()}
+
+
+def _stand_in(
+    tables: dict[str, Any], stack: ExitStack, start: Callable[[int, Link], Station]
+) -> Path:
+    """A bench file with a station at each address. Links are numbered in the file's order."""
+    stations: dict[str, Station] = {}
+
+    def route(link: Link) -> str:
+        if link.address not in stations:
+            stations[link.address] = start(len(stations) + 1, link)
+            stack.callback(stations[link.address].stop)
+        return link.form.format(stations[link.address].port)
+
+    path = stack.enter_context(temporary_bench(_reroute(tables, route), "recorded"))
+    stack.callback(gc.collect)  # libiio says goodbye only when its context is collected
+    return path

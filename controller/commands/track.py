@@ -1,0 +1,178 @@
+"""The command track."""
+
+import csv
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...calibration.data.calibration import Calibration
+from ...model.directions import cut
+from ...model.errors import InputError, InstrumentError, collect_notes
+from ...model.formats import api
+from ...model.hardware.codes import Codes
+from ...model.hardware.excitation import Excitation
+from ...solvers.adaptive.looks import Clipped
+from ...solvers.adaptive.tracker import Fix, Tracker
+from ..beams.radio_capture import calibrate_here, check_tracking, expected_hz, look, steerer_of
+from ..bench.bench import Bench
+from ..engine.attempts import guarded
+from ..engine.calibration_identity import load_calibration, stamp
+from ..engine.session import Session, session
+from ..inputs.spec_file import Source
+from ..reports import chart, pattern_plots
+from ..reports.chart import BLUE, GREEN, RED, Chart, dots, line
+from ..reports.html_report import write_report
+from ..storage.run_folder import Result, RunFolder, check_unused
+
+_COLUMNS = ("capture", "time_s", "activity", "bearing_deg", "signal_db", "unwanted_db", "nulls_deg")
+_CODES = ("gain", "phase", "attenuator", "on")
+_PLOTTED = 20_000  # the last captures
+_NEVER = "no source was ever held: check that it is on, and within 80° of boresight"
+_TOO_STRONG = "receiver: it clips even through the weakest beam: lower [receiver] gain"
+
+
+@guarded
+def track(
+    bench: Source | Bench,
+    *,
+    captures: int | None = 1000,
+    nulling: bool = True,
+    calibration: str | Path | None = None,
+    watch: Callable[[Fix], None] | None = None,
+    out: str | Path | None = None,
+    progress: bool = False,
+) -> Result:
+    """Find a source, follow it by monopulse, and null whatever interferes with it.
+
+    It ends after `captures`, or at Ctrl-C, with the last beam applied. `watch` is told each fix.
+    With no `calibration` it first takes one, for which the source must stand still at boresight.
+    """
+    check_unused(out)
+    if captures is not None and captures < 1:
+        raise InputError(f"captures should be at least 1, not {captures}")
+    with collect_notes() as notes:
+        rig = bench if isinstance(bench, Bench) else Bench(bench)
+        check_tracking(rig)
+        known = load_calibration(calibration, rig) if calibration else None
+        folder, history = RunFolder("track", out, notes), _History()
+        with session(rig, folder, progress) as connected:
+            if known is None:
+                found = calibrate_here(rig, connected.measure, connected.frequency_hz)
+                known = replace(found, bench=stamp(rig, connected))
+            known.save(folder.path, rig.array)
+            tracker = Tracker(steerer_of(rig, known), expected_hz(rig, known), nulling)
+            fixes = _filed(_fixes(rig, connected, known, tracker, captures), folder)
+            try:
+                for codes, fix in connected.counted("tracking", fixes, captures):
+                    history.add(codes, fix)
+                    if watch:
+                        watch(fix)
+            except KeyboardInterrupt as stop:
+                if stop.args or not history.count:  # SIGTERM comes with its number
+                    raise
+            except Clipped:
+                raise InstrumentError(_TOO_STRONG) from None
+            finally:
+                fixes.close()
+            if history.beam:
+                connected.apply(history.beam)
+        excitation = Excitation(known.table.weights(history.beam)) if history.beam else None
+        if history.beam and excitation:
+            api.write_codes(folder.path / "codes.csv", history.beam)
+            api.write_weights(folder.path / "weights.csv", excitation, rig.array)
+        summary = folder.finish({"origin": rig.origin} | history.figures())
+        found = history.charts() + ([_pattern(rig, known, excitation)] if excitation else [])
+        write_report(folder.path, f"tracking on {rig.path.stem}", summary, found)
+    return Result(summary, folder.path, excitation)
+
+
+def _fixes(
+    bench: Bench, connected: Session, known: Calibration, tracker: Tracker, captures: int | None
+) -> Iterator[tuple[Codes, Fix]]:
+    for _ in count() if captures is None else range(captures):
+        codes = tracker.codes
+        seen = connected.retrying(partial(look, bench, known.table, codes, tracker.frequency_hz))
+        yield codes, tracker.update(seen)
+
+
+def _filed(
+    fixes: Iterable[tuple[Codes, Fix]], folder: RunFolder
+) -> Generator[tuple[Codes, Fix], None, None]:
+    """The same, each written to track.csv as it passes."""
+    with (folder.path / "track.csv").open("w", newline="", encoding="utf-8", buffering=1) as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*_COLUMNS, *_CODES])
+        for number, (codes, fix) in enumerate(fixes, start=1):
+            figures = (fix.activity, fix.bearing_deg, fix.signal_db, fix.unwanted_db)
+            lists = (np.round(fix.nulls_deg, 2).tolist(), *codes.rows.T.tolist())
+            spelled = (" ".join(map(str, values)) for values in lists)
+            writer.writerow([number, folder.elapsed_s, *figures, *spelled])
+            yield codes, fix
+
+
+class _History:
+    def __init__(self) -> None:
+        self._fixes: deque[Fix] = deque(maxlen=_PLOTTED)
+        self._held: Fix | None = None
+        self.beam: Codes | None = None
+        """The last state that was a beam on the source, and no probe."""
+        self.count = self._locked = self._losses = 0
+
+    def add(self, codes: Codes, fix: Fix) -> None:
+        was_locked = bool(self._fixes) and self._fixes[-1].bearing_deg is not None
+        self.count += 1
+        self._locked += fix.bearing_deg is not None
+        self._losses += was_locked and fix.bearing_deg is None
+        self._fixes.append(fix)
+        if fix.sinr_db is not None:
+            self.beam, self._held = codes, fix
+
+    def figures(self) -> dict[str, Any]:
+        last, held = self._fixes[-1], self._held
+        figures = {"captures": self.count, "losses": self._losses, "bearing_deg": last.bearing_deg}
+        figures |= {"locked_share": self._locked / self.count, "interferers_deg": last.nulls_deg}
+        if held is None:
+            return figures | {"goal_met": False, "verdict": "No source", "shortfall": _NEVER}
+        return figures | {"sinr_db": held.sinr_db, "suppression_db": held.suppression_db}
+
+    def charts(self) -> list[Chart]:
+        x = np.arange(self.count - len(self._fixes), self.count) + 1
+
+        def series(name: str, only_held: bool = False) -> list[float]:
+            values = (
+                None if only_held and f.sinr_db is None else getattr(f, name) for f in self._fixes
+            )
+            return [np.nan if value is None else value for value in values]
+
+        nulls = [
+            (n, angle) for n, fix in zip(x, self._fixes, strict=True) for angle in fix.nulls_deg
+        ]
+        bearings = [line("source", x, series("bearing_deg"), BLUE)]
+        bearings += (
+            [dots("interferers", *zip(*nulls, strict=True), colour=RED, size=3)] if nulls else []
+        )
+        levels = [
+            line("signal", x, series("signal_db", True), GREEN, width=1.5),
+            line("interference and noise", x, series("unwanted_db", True), RED, width=1.5),
+        ]
+        caption = "In the gaps the beam was searching, or probing for a null."
+        return [
+            Chart("Bearings", bearings, chart.axes("capture", "angle (°)"), wide=True),
+            Chart("Levels", levels, chart.axes("capture", "dB of full scale"), caption=caption),
+        ]
+
+
+def _pattern(bench: Bench, known: Calibration, beam: Excitation) -> Chart:
+    angles_deg = np.linspace(-90, 90, 721)
+    level = pattern_plots.levels(known.array(bench.array), beam.weights, cut(angles_deg))
+    trace = line("predicted", angles_deg, level - np.nanmax(level), BLUE)
+    caption = "From the calibration alone, so a trimmed null is deeper than it shows here."
+    return replace(
+        pattern_plots.cut_chart("The last beam", [trace], -50), wide=False, caption=caption
+    )

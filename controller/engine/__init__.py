@@ -1,0 +1,1 @@
+"""Taking, filing, retrying and replaying every reading, and reopening a stored run."""

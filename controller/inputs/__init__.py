@@ -1,0 +1,1 @@
+"""Finding and reading what the user names: specs, and files of data."""

@@ -1,0 +1,1 @@
+"""Figures, charts and report.html."""

@@ -1,0 +1,25 @@
+"""What a design shows beyond its pattern and weights, for each family of methods."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ....model.goals.goal import Goal
+from ....solvers.design import Design
+from ..chart import Chart
+from . import classical, footprints, geometry, modulation
+
+_FAMILIES = (modulation, classical, footprints, geometry)
+
+EXHIBITS: dict[type, Callable[[Design, Goal, Path], list[Chart]]] = {
+    kind: show for family in _FAMILIES for kind, show in family.EXHIBITS.items()
+}
+"""By the type of a design's `detail`: what writes its files into a folder and gives its plots."""
+
+LABELS: dict[str, tuple[str, str]] = {
+    key: label for family in _FAMILIES for key, label in family.LABELS.items()
+}
+"""The name and format under which an entry of a summary is shown."""
+
+
+def exhibit(design: Design, goal: Goal, folder: Path) -> list[Chart]:
+    return [] if design.detail is None else EXHIBITS[type(design.detail)](design, goal, folder)

@@ -1,0 +1,1 @@
+"""The parts of the command measure: stops, reduction, gain, plots and results."""

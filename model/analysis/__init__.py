@@ -1,0 +1,1 @@
+"""A pattern's figures, and its verdict against a goal."""

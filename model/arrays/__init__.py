@@ -1,0 +1,1 @@
+"""The responses of an array's elements, and their sum."""

@@ -1,0 +1,1 @@
+"""What a pattern should do, and where."""

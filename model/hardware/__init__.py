@@ -1,0 +1,1 @@
+"""What drives an array, and what a receiver reads."""

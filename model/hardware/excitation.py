@@ -1,0 +1,49 @@
+"""What drives an array."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..units import Complexes, Reals
+
+
+class Excitation:
+    """Complex weights, as the hardware applies them, and ON/OFF pulses.
+
+    Element n is ON during [start, start + duty) of each period. A static array has every duty at 1.
+    """
+
+    def __init__(self, weights: ArrayLike, duty: ArrayLike = 1.0, start: ArrayLike = 0.0) -> None:
+        self.weights: Complexes = np.array(weights, complex)
+        if self.weights.ndim != 1:
+            raise InputError(f"weights should be one to an element, not {self.weights.shape}")
+        for name, values in (("duty", duty), ("start", start)):
+            if np.shape(values) not in ((), (1,), self.weights.shape):
+                raise InputError(f"{name} should be one number, or one for each of the weights")
+        self.duty: Reals = np.broadcast_to(np.asarray(duty, float), self.weights.shape)
+        self.start: Reals = np.broadcast_to(np.asarray(start, float), self.weights.shape)
+        wrong = np.flatnonzero(~np.isfinite(self.weights + self.duty + self.start))
+        if wrong.size:
+            raise InputError(f"the excitation of element {wrong[0] + 1} is NaN or infinite")
+        if np.any((self.duty < 0) | (self.duty > 1)):
+            raise InputError("a duty is a share of the period: it should be between 0 and 1")
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __repr__(self) -> str:
+        return f"Excitation({self.weights!r})"
+
+    @property
+    def carrier(self) -> Complexes:
+        """The weights averaged over a period, which shape the carrier behind ideal switches."""
+        return self.weights * self.duty
+
+    @property
+    def is_modulated(self) -> bool:
+        """Whether any element is switched within the period."""
+        return bool(np.any((self.duty > 0) & (self.duty < 1)))
+
+    def normalized(self) -> "Excitation":
+        """The same pattern with the largest amplitude at 1."""
+        return Excitation(self.weights / (np.abs(self.weights).max() or 1), self.duty, self.start)

@@ -1,0 +1,1 @@
+"""Fields that are known by their samples."""

@@ -1,0 +1,1 @@
+"""Plumbing: text, TOML and CSV files, threads and processes."""
