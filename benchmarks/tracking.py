@@ -85,21 +85,21 @@ def own_work_over_traffic() -> tuple[float, float]:
 
         return wrapped
 
-    def look(bench: object, *arguments: object) -> object:
+    def capture(bench: object, *arguments: object) -> object:
         if not spent:
             bench.beamformer.apply = timed(bench.beamformer.apply)
             bench.receiver.capture = timed(bench.receiver.capture)
         spent.append(0.0)
         stamps.append(time.perf_counter())
-        return plain_look(bench, *arguments)
+        return plain_capture(bench, *arguments)
 
-    plain_look, tracking.look = tracking.look, look
+    plain_capture, tracking.capture = tracking.capture, capture
     with (
         emulate("bench-phaser-scene", free_ports=True) as served,
         tempfile.TemporaryDirectory() as folder,
     ):
         track(served.path, out=folder)
-    tracking.look = plain_look
+    tracking.capture = plain_capture
     return float(np.mean(np.diff(stamps) - spent[:-1])), float(np.mean(spent))
 
 

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from .commands.init import init
     from .commands.measure import measure
     from .commands.record import record, replay
+    from .commands.resume import resume
     from .commands.run import demo, run
     from .commands.track import track
-    from .engine.attempts import resume
     from .inputs.spec_file import Spec
     from .live.server import console
     from .storage.run_folder import Result
@@ -71,7 +71,7 @@ _HOMES = {
     "live.server": ("console",),
     "commands.measure": ("measure",),
     "commands.record": ("record", "replay"),
-    "engine.attempts": ("resume",),
+    "commands.resume": ("resume",),
     "storage.run_folder": ("Result",),
     "commands.init": ("init",),
     "commands.apply": ("apply",),

@@ -9,7 +9,8 @@ from pydantic import Field
 
 from ..model.arrays.base import Array
 from ..model.errors import InputError, InstrumentError
-from ..model.hardware.codes import Codes, Reading, StateTable
+from ..model.hardware.codes import Codes, StateTable
+from ..model.hardware.reading import Reading
 from ..model.hardware.switch_table import SwitchLimits, SwitchTable
 from ..model.support.toml_tables import AngleRange, Seconds, Section
 from ..model.units import Complexes, Mask

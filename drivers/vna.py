@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ..model.errors import InputError, InstrumentError
-from ..model.hardware.codes import Reading
+from ..model.hardware.reading import Reading
 from ..model.units import Complexes, Reals
 from . import librevna
 from .protocols import LinkError, Setup, Timeout

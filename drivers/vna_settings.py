@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..model.hardware.codes import Reading
+from ..model.hardware.reading import Reading
 from ..model.support.toml_tables import Count, Hertz, Number
 from ..model.units import Complexes
 from .protocols import ReceiverSettings

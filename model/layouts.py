@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays.base import ModelArray, check_count
+from .arrays.model_array import ModelArray, check_count
 from .directions import frames, spherical
 from .errors import InputError
 from .units import Reals

@@ -12,7 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..model.analysis.goal_checks import Checks
-from ..model.arrays.base import Array, ModelArray
+from ..model.arrays.base import Array
+from ..model.arrays.model_array import ModelArray
 from ..model.directions import Directions
 from ..model.units import Complexes, Integers, Mask, Reals
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.analysis.goal_checks import Checks
-from ..model.arrays.base import Array, ModelArray
+from ..model.arrays.base import Array
+from ..model.arrays.model_array import ModelArray
 from ..model.errors import InputError, note
 from ..model.goals.goal import Goal
 from ..model.units import Complexes, amplitude

@@ -10,7 +10,8 @@ from pydantic import Field, create_model
 
 from ..model.analysis.limits import LOBES, LOST_POWER, SpecGoal, lost_power_db, method_limits_db
 from ..model.analysis.reach import on_cone
-from ..model.arrays.base import Array, ModelArray
+from ..model.arrays.base import Array
+from ..model.arrays.model_array import ModelArray
 from ..model.directions import angle_of, in_cut
 from ..model.errors import InputError, doubt
 from ..model.goals.goal import Goal

@@ -4,7 +4,8 @@ import numpy as np
 from pydantic import ConfigDict
 
 from ..model.analysis.goal_checks import Checks
-from ..model.arrays.base import Array, ModelArray
+from ..model.arrays.base import Array
+from ..model.arrays.model_array import ModelArray
 from ..model.directions import describe
 from ..model.errors import InputError, note
 from ..model.goals.goal import Goal

@@ -42,7 +42,7 @@ _CHECKS: list[Check] = []
 
 def checks_for(bench: Source | Bench) -> list[Check]:
     """The checks for the roles that a bench has. Nothing is contacted."""
-    roles = (bench if isinstance(bench, Bench) else Bench(bench)).settings
+    roles = Bench.of(bench).settings
     return [check for check in _CHECKS if set(check.roles) <= set(roles)]
 
 

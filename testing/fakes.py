@@ -9,7 +9,8 @@ import numpy as np
 from ..drivers.adar1000_law import nominal_table
 from ..drivers.protocols import EMULATED, PositionerSettings
 from ..model.errors import InputError, InstrumentError
-from ..model.hardware.codes import Codes, Reading, StateTable
+from ..model.hardware.codes import Codes, StateTable
+from ..model.hardware.reading import Reading
 from ..model.hardware.switch_table import SwitchLimits, SwitchTable
 from ..model.support.toml_tables import unknown
 from ..model.units import Complexes, Reals

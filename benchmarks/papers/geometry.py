@@ -8,7 +8,7 @@ import numpy as np
 
 from beamloop.controller.inputs.spec_file import Spec
 from beamloop.model import Array, Goal, Region, evaluate, layouts
-from beamloop.model.analysis.metrics import Metrics
+from beamloop.model.analysis.figures import Metrics
 from beamloop.model.elements import Cosine
 from beamloop.solvers.design import Design
 from beamloop.solvers.geometry import ring_radii, shaped_reflector

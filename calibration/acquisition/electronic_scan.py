@@ -5,9 +5,10 @@ from copy import copy
 
 import numpy as np
 
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions
-from ...model.hardware.codes import Codes, Reading, StateTable
+from ...model.hardware.codes import Codes, StateTable
+from ...model.hardware.reading import Reading
 from ...model.units import Complexes
 
 TURNS = np.exp(2j * np.pi * np.arange(5) / 5)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.hardware.codes import Reading
+from ...model.hardware.reading import Reading
 from ...model.units import Complexes, Integers, Mask, Reals
 
 
@@ -47,14 +47,14 @@ class Reception:
 
 
 @dataclass(frozen=True)
-class Soundings:
+class StateReadings:
     """`states[reading, element]`, the `parts[reading, channel]` read, and the noise of a part."""
 
     states: Integers
     parts: Complexes
     noise: float
 
-    def summed(self) -> "Soundings":
+    def summed(self) -> "StateReadings":
         """As a receiver of one channel would have read them."""
         total = self.parts.sum(axis=1, keepdims=True)
-        return Soundings(self.states, total, self.noise * self.parts.shape[1] ** 0.5)
+        return StateReadings(self.states, total, self.noise * self.parts.shape[1] ** 0.5)

@@ -1,17 +1,18 @@
-"""The function that measures, and the bookkeeping round it."""
+"""The function that measures, and the count of its readings."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...model.hardware.codes import Codes, Reading
+from ...model.hardware.codes import Codes
+from ...model.hardware.reading import Reading
 from ...model.units import Complexes, Reals
 
-Step = tuple[float, Codes]
+AngleAndCodes = tuple[float, Codes]
 """An angle in degrees, and the state to read there."""
 
-Measure = Callable[[str, Sequence[Step]], Iterable[tuple[float, Reading]]]
+Measure = Callable[[str, Sequence[AngleAndCodes]], Iterable[tuple[float, Reading]]]
 """Given the name of a stage and its steps, the angle read back and the reading of each step.
 
 A bench provides one; so can recorded data or a model.
@@ -33,14 +34,14 @@ class Readings:
         return Readings(self.angles_deg[:, states], self.values[:, states], self.noise[:, states])
 
 
-class Sweeps:
+class ReadingCounter:
     """Counts the sweeps, and runs each scan from the end that the positioner is nearer to."""
 
     def __init__(self, measure: Measure) -> None:
         self._measure, self._angle_deg = measure, 0.0
         self.count = 0
 
-    def __call__(self, stage: str, steps: Sequence[Step]) -> list[tuple[float, Reading]]:
+    def __call__(self, stage: str, steps: Sequence[AngleAndCodes]) -> list[tuple[float, Reading]]:
         if not steps:
             return []
         read = list(self._measure(stage, steps))

@@ -1,43 +1,29 @@
-"""Which angles and states to measure."""
+"""At which angles to stop."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
 from ...model import layouts
 from ...model.analysis.goal_checks import Checks
 from ...model.analysis.limits import in_one_pattern
-from ...model.arrays.base import Array, MeasuredArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
 from ...model.directions import angle_of, cut, in_cut
 from ...model.errors import InputError
 from ...model.goals.goal import Goal
-from ...model.hardware.codes import Codes, StateTable
 from ...model.patterns.interpolation import Samples
 from ...model.peaks.peak_search import survey
-from ...model.support.toml_tables import Angle, Count, Number, Section
-from ...model.units import Integers, Mask, Reals
+from ...model.units import Reals
+from .settings import LoopSettings
 
 _STEPS_DEG = (5, 4, 3, 2.5, 2, 1.5, 1.2, 1, 0.75, 0.5, 0.35, 0.25)
 
 
-class LoopSettings(Section):
-    """The `[loop]` table of a bench file."""
-
-    step_deg: Annotated[Number, Field(ge=0.05, le=30)] | None = Field(
-        default=None, validation_alias="step"
-    )
-    """Between the stops of the pattern scan; by default as wide as the array's size allows."""
-    max_sweeps: Count | None = None
-    source_deg: Angle = Field(default=0, validation_alias="source")
-    """Where the source stands, on a bench with no positioner."""
-
-
 @dataclass(frozen=True)
-class Plan:
+class Stops:
     """Where the element patterns are measured (`stops_deg`) and the code tables (`anchor_deg`)."""
 
     stops_deg: Reals
@@ -54,7 +40,7 @@ class Plan:
         limits_deg: tuple[float, float] | None,
         settings: LoopSettings,
         goal: Goal | None = None,
-    ) -> "Plan":
+    ) -> "Stops":
         if limits_deg is None or limits_deg[0] == limits_deg[1]:
             angle = settings.source_deg if limits_deg is None else limits_deg[0]
             if np.abs(model.response(cut(angle))[0, model.live]).min() < 1e-6:
@@ -164,50 +150,3 @@ def _widest_step(model: Array, low: float, high: float) -> float:
         if np.median(np.linalg.norm(error, axis=1)) < 0.0018 * np.linalg.norm(exact, axis=1).max():
             return step
     return _STEPS_DEG[-1]
-
-
-def table_states(table: StateTable, thorough: bool) -> Integers:
-    """Samples of one channel's table: round the phases, down the gains, and attenuated."""
-    attenuators, gains, phases = table.shape
-    top = gains - 1
-    turns = np.arange(1, 16 if thorough else 8) / (16 if thorough else 8)
-    shares = (
-        (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9)
-        if thorough
-        else (0.06, 0.2, 0.45, 0.73)
-    )
-    states = [table.state(top, np.round(turns * phases).astype(int))]
-    states.append(table.state(np.round(np.array(shares) * top).astype(int), 0))
-    states += [table.state([top, top // 3], 0, setting) for setting in range(1, attenuators)]
-    return np.setdiff1d(np.concatenate(states), [table.reference])
-
-
-NEIGHBOURS = ((0, 0), (0, -2), (0, -1), (0, 1), (0, 2), (-4, -3), (4, 3))
-"""Steps of the gain and the phase code, to the states that a search is likely to turn to."""
-
-
-def neighbours(table: StateTable, codes: Codes) -> list[Codes]:
-    """`codes`, then the same with every channel moved by each of the other steps."""
-    top, phases = table.shape[1] - 1, table.shape[2]
-    return [
-        Codes(
-            np.clip(codes.gain + gain * codes.on, 0, top),
-            (codes.phase + phase * codes.on) % phases,
-            codes.attenuator,
-            codes.on,
-        )
-        for gain, phase in NEIGHBOURS
-    ]
-
-
-def pattern_states(table: StateTable, reverse: Mask | bool = False) -> Integers:
-    """One more state than channels, which tell the elements and the leakage apart.
-
-    Every channel is on at full gain, so each reading holds all of the signal. The phases are those
-    of a Fourier matrix, rounded to quarter turns so that only four codes need be known. Channels
-    that are in `reverse` get the opposite codes, or each would mimic another.
-    """
-    size, phases = len(table) + 1, table.shape[2]
-    quarters = np.floor(4 * np.outer(np.arange(size), np.arange(1, size)) / size + 0.5)
-    quarters = np.where(reverse, -quarters, quarters)
-    return table.state(table.shape[1] - 1, np.round(quarters * phases / 4).astype(int))

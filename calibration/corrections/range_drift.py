@@ -7,12 +7,12 @@ from ...model.units import Complexes, Reals
 _TRUSTED = 0.01  # where the reference has less of its mean power, the band's mean drift counts
 
 
-class Drift:
+class RangeDrift:
     """A gain common to all channels, linear in level and phase between the visits.
 
     `readings[visit, frequency]` were taken at `times`, which ascend.
 
-    >>> drift = Drift(np.array([0, 10]), np.array([[2], [2j]]))
+    >>> drift = RangeDrift(np.array([0, 10]), np.array([[2], [2j]]))
     >>> np.angle(drift.at(np.array([5])), deg=True).round().tolist()
     [[45.0]]
     """

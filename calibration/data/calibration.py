@@ -1,77 +1,23 @@
-"""What is known about a bench's array, and its file."""
+"""What is known about a bench's array."""
 
-import json
-import zipfile
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import cut
 from ...model.errors import InputError
 from ...model.hardware.codes import Codes, StateTable
 from ...model.patterns.pattern import Pattern
 from ...model.support.csv_tables import write_table
 from ...model.units import Complexes, Mask, Reals, db
-from ..fitting.code_tables import Probes
-
-FORMAT_VERSION = 1
-FILE_NAME = "calibration.npz"
-
-
-@dataclass(frozen=True, eq=False)
-class Quality:
-    """How well a quick method found the channels: standard errors against their mean.
-
-    The residual is what one gain a channel leaves unexplained, relative to the readings.
-    """
-
-    method: str
-    gain_sigma_db: Reals
-    phase_sigma_deg: Reals
-    residual_db: float
-
-
-@dataclass(frozen=True, eq=False)
-class Band:
-    """`responses[frequency, element]`: S21 in the reference state, towards one angle."""
-
-    frequencies_hz: Reals
-    responses: Complexes
-    angle_deg: float
-
-    def at(self, frequency_hz: float) -> Complexes:
-        """Levels are interpolated, and phases against the strongest channel, which turn slowly."""
-        low, high = self.frequencies_hz[[0, -1]]
-        if not low <= frequency_hz <= high:
-            raise InputError(
-                f"the calibration covers {low / 1e9:g} to {high / 1e9:g} GHz, and not "
-                f"{frequency_hz / 1e9:g} GHz: calibrate again"
-            )
-        nearest = np.abs(self.frequencies_hz - frequency_hz).argmin()
-        common = np.angle(self._strongest[nearest])
-        level, phase = (
-            np.array([np.interp(frequency_hz, self.frequencies_hz, one) for one in part.T])
-            for part in (np.abs(self.responses), self.phases)
-        )
-        return level * np.exp(1j * (phase + common))
-
-    @property
-    def _strongest(self) -> Complexes:
-        return self.responses[:, np.abs(self.responses).sum(axis=0).argmax()]
-
-    @property
-    def phases(self) -> Reals:
-        """In radians against the strongest channel, unwrapped."""
-        return np.unwrap(np.angle(self.responses * self._strongest.conj()[:, None]), axis=0)
-
-    @property
-    def delays_s(self) -> Reals:
-        """Of each channel, against the strongest."""
-        offsets_hz = self.frequencies_hz - self.frequencies_hz.mean()
-        return -(offsets_hz @ self.phases) / (2 * np.pi * offsets_hz @ offsets_hz)
+from . import npz
+from .channel_samples import ChannelSamples
+from .quick_results import Band, Quality
 
 
 def dead_among(levels: Reals, sigma: float) -> Mask:
@@ -92,7 +38,7 @@ class Calibration:
     patterns: Complexes
     leakage: Complexes
     sigma: float
-    probes: Probes
+    probes: ChannelSamples
     bench: dict[str, Any] = field(default_factory=dict)
     quality: Quality | None = None
     band: Band | None = None
@@ -178,18 +124,7 @@ class Calibration:
 
     def save(self, folder: Path, model: Array) -> None:
         """Write calibration.npz, which holds everything, and calibration.csv."""
-        header = {"format_version": FORMAT_VERSION, "sigma": self.sigma, "bench": self.bench}
-        parts = {"probe": self.probes, "quality": self.quality, "band": self.band}
-        np.savez(
-            folder / FILE_NAME,
-            header=json.dumps(header),
-            table_gains=self.table.gains.astype(np.complex64),
-            table_sigma=np.asarray(self.table.sigma, np.float32),
-            angles_deg=self.angles_deg,
-            patterns=self.patterns,
-            leakage=self.leakage,
-            **{f"{n}_{k}": v for n, part in parts.items() if part for k, v in vars(part).items()},
-        )
+        npz.write(folder / npz.FILE_NAME, vars(self))
         response = self.response(model, cut(0.0))
         columns = {"gain_db": db(response), "phase_deg": np.angle(response, deg=True)}
         write_table(folder / "calibration.csv", {"element": np.arange(len(response)) + 1} | columns)
@@ -197,34 +132,4 @@ class Calibration:
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
         """Open a calibration file, or the one in a run folder."""
-        path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                header = json.loads(str(stored["header"]))
-                if header["format_version"] > FORMAT_VERSION:
-                    raise InputError(
-                        f"{path}: format version {header['format_version']} is newer than this "
-                        f"beamloop's {FORMAT_VERSION}: upgrade beamloop"
-                    )
-                return cls(
-                    StateTable(stored["table_gains"].astype(complex), stored["table_sigma"]),
-                    *(stored[name] for name in ("angles_deg", "patterns", "leakage")),
-                    sigma=header["sigma"],
-                    probes=_part(Probes, "probe", stored),
-                    bench=header["bench"],
-                    quality=_part(Quality, "quality", stored)
-                    if "quality_method" in stored
-                    else None,
-                    band=_part(Band, "band", stored) if "band_responses" in stored else None,
-                )
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
-            raise InputError(
-                f"{path}: not a calibration: give a folder that calibrate or run wrote"
-            ) from None
-
-
-def _part(kind: Any, name: str, stored: Any) -> Any:
-    values = (stored[f"{name}_{one.name}"] for one in fields(kind))
-    return kind(*(value if value.ndim else value.item() for value in values))
+        return cls(**npz.read(Path(path)))

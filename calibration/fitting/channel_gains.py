@@ -12,7 +12,7 @@ import numpy as np
 
 from ...model.hardware.codes import StateTable
 from ...model.units import NEPER_DB, Complexes, Integers, Reals, db
-from ..acquisition.receiver_kind import Reception, Soundings
+from ..acquisition.receiver_kind import Reception, StateReadings
 from .phase_retrieval import first_guess
 
 _LINEARISATIONS = 3
@@ -53,7 +53,7 @@ class ChannelFit:
         return np.where(live, NEPER_DB * level, np.nan), np.where(live, np.degrees(phase), np.nan)
 
 
-def fit_channels(read: Soundings, table: StateTable, reception: Reception) -> ChannelFit:
+def fit_channels(read: StateReadings, table: StateTable, reception: Reception) -> ChannelFit:
     """With no phase reference, the gains share an arbitrary phase."""
     count, channels = len(table), read.parts.shape[1]
     states = np.append(table.reference, np.setdiff1d(read.states, [table.reference, table.MUTED]))

@@ -1,35 +1,14 @@
 """Fitting each channel's whole table of states from a few measured ones."""
 
-from dataclasses import dataclass, fields
-
 import numpy as np
 
 from ...model.hardware.codes import StateTable
-from ...model.units import Complexes, Integers, Reals
+from ..data.channel_samples import ChannelSamples
 from .code_error_kernels import GUESSES, StateErrors
 from .gaussian_process import Observations, fit_variances
 
 
-@dataclass(frozen=True)
-class Probes:
-    """Readings of one channel at a time, each divided by that of the channel's reference state.
-
-    A batch is read without moving and has a reference reading of its own, which comes first; so
-    neither drift nor the positioner's repeatability gets into a table.
-    """
-
-    channel: Integers
-    state: Integers
-    batch: Integers
-    gain: Complexes
-    noise: Reals
-
-    def __add__(self, other: "Probes") -> "Probes":
-        names = [field.name for field in fields(self)]
-        return Probes(*(np.concatenate([getattr(self, n), getattr(other, n)]) for n in names))
-
-
-def fit_table(nominal: StateTable, probes: Probes) -> StateTable:
+def fit_table(nominal: StateTable, probes: ChannelSamples) -> StateTable:
     """The table that the probes imply, with the standard error of every state."""
     nominal = _with_measured_sense(nominal, probes)
     channels = [_observe(nominal, probes, channel) for channel in range(len(nominal))]
@@ -44,7 +23,7 @@ def fit_table(nominal: StateTable, probes: Probes) -> StateTable:
     return StateTable(gains, sigma)
 
 
-def _with_measured_sense(nominal: StateTable, probes: Probes) -> StateTable:
+def _with_measured_sense(nominal: StateTable, probes: ChannelSamples) -> StateTable:
     """A mixer or a cable's direction can make a rising phase code retard the phase."""
     expected = nominal.gains[probes.channel, *np.unravel_index(probes.state, nominal.shape)]
     agreement = np.exp(1j * np.angle(probes.gain)) * (expected.conj() - expected)
@@ -58,7 +37,9 @@ def _with_measured_sense(nominal: StateTable, probes: Probes) -> StateTable:
     return StateTable(np.where(reverse[:, None, None, None], nominal.gains.conj(), nominal.gains))
 
 
-def _observe(nominal: StateTable, probes: Probes, channel: int) -> tuple[StateErrors, Observations]:
+def _observe(
+    nominal: StateTable, probes: ChannelSamples, channel: int
+) -> tuple[StateErrors, Observations]:
     own = probes.channel == channel
     codes, batch = np.unravel_index(probes.state[own], nominal.shape), probes.batch[own]
     gain = np.where(np.abs(probes.gain[own]) > 1e-9, probes.gain[own], 1e-9)

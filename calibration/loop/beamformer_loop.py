@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...model.analysis.figures import Metrics
 from ...model.analysis.limits import stated, with_room
-from ...model.analysis.metrics import Metrics
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import cut, in_cut
 from ...model.errors import InputError, note
 from ...model.goals.goal import Goal
@@ -19,16 +20,10 @@ from ...solvers.codes import round_codes
 from ..acquisition.electronic_scan import TURNS, Steering, blend
 from ..acquisition.quick_states import power_turns
 from ..acquisition.receiver_kind import Reception
-from ..acquisition.steps import Measure, Sweeps
-from ..acquisition.stops import (
-    NEIGHBOURS,
-    LoopSettings,
-    Plan,
-    check_reach,
-    fill,
-    named_angles,
-    neighbours,
-)
+from ..acquisition.settings import LoopSettings
+from ..acquisition.states import NEIGHBOURS, neighbours
+from ..acquisition.steps import Measure, ReadingCounter
+from ..acquisition.stops import Stops, check_reach, fill, named_angles
 from ..data.calibration import Calibration
 from ..fitting.pattern_residuals import Trial
 from ..fitting.wiring import note_faults
@@ -36,11 +31,11 @@ from ..prediction.headroom import Room, leave_room
 from ..prediction.known_array import KnownArray
 from ..prediction.predicted_verdict import predict_codes
 from ..procedures import drift_check
-from ..procedures.drift_check import Drift
+from ..procedures.drift_check import DriftCheck
 from ..procedures.full import Calibrator
 from ..procedures.quick import calibrate_channels
-from .estimate import Knowledge
-from .resynthesis import Refit, Solver
+from .estimate import BenchEstimate
+from .resynthesis import Resynthesis, Solver
 
 _MAX_ROUNDS = 12
 _ROUND, _FINAL = 2.0, 0.55  # the steps of those scans, relative to the calibration's
@@ -62,7 +57,7 @@ class LoopState:
     """A fresh scan of `best`; None with no positioner."""
     electronic: Pattern | None = None
     """With a radio and no positioner, `best` steered past the source."""
-    drift: Drift | None = None
+    drift: DriftCheck | None = None
     """Of a stored calibration."""
     faults: dict[str, list[int]] = field(default_factory=dict)
     stopped: str = ""
@@ -96,8 +91,8 @@ class Loop:
         settings = settings or LoopSettings()
         _check_goal(goal, limits_deg)
         self._model, self._nominal, self._goal = model, table, goal
-        self._refit, self._seed = Refit(model, ideal, solve), seed
-        self._plan = plan = Plan.of(model, limits_deg, settings, goal)
+        self._resynthesis, self._seed = Resynthesis(model, ideal, solve), seed
+        self._plan = plan = Stops.of(model, limits_deg, settings, goal)
         self._uncalibrated = round_codes(ideal, table)
         self.state = LoopState()
         self._reception = reception = reception or Reception()
@@ -124,14 +119,14 @@ class Loop:
 
     def run(self, measure: Measure, bench: dict[str, Any] | None = None) -> LoopState:
         """Run to the end. The caller applies `state.best`. `bench` goes into the calibration."""
-        state, plan, sweeps = self.state, self._plan, Sweeps(measure)
+        state, plan, sweeps = self.state, self._plan, ReadingCounter(measure)
         self._bench = bench or {}
         self._calibrate(sweeps)
         known = self._fit()
         state.faults = note_faults(known.calibration, self._model)
-        if state.faults["dead"] and self._refit.follows_design and self._goal.sidelobes:
-            self._refit = self._refit.anew()
-            known = replace(known, refit=self._refit)
+        if state.faults["dead"] and self._resynthesis.follows_design and self._goal.sidelobes:
+            self._resynthesis = self._resynthesis.anew()
+            known = replace(known, resynthesis=self._resynthesis)
         known, best = self._with_room(known)
         self._keep(known, best)
         # In the cut, the elements of a column look alike, so rounds cannot tell their codes apart.
@@ -154,17 +149,17 @@ class Loop:
             state.electronic = self._steer(sweeps, known.calibration, best)
         return state
 
-    def _with_room(self, known: Knowledge) -> tuple[Knowledge, Codes]:
+    def _with_room(self, known: BenchEstimate) -> tuple[BenchEstimate, Codes]:
         """The first codes, aimed low enough that a prediction can judge what no scan will."""
         goal, table = self._goal, known.calibration.table
         array = KnownArray.of(self._model, known.calibration)
         measured = [limit.name for limit in stated(goal) if array.has_seen(limit, goal)]
 
-        def first_codes(aimed: Knowledge) -> Codes:
+        def first_codes(aimed: BenchEstimate) -> Codes:
             # The first choice fixes the beam's level and phase, which the leakage is relative to.
             return self._choose(aimed, near=self._choose(aimed, near=None))
 
-        def attempt(room_db: Room) -> tuple[tuple[Knowledge, Codes], Metrics]:
+        def attempt(room_db: Room) -> tuple[tuple[BenchEstimate, Codes], Metrics]:
             aimed = known.aiming(with_room(goal, room_db)) if room_db else known
             codes = first_codes(aimed)
             return (aimed, codes), predict_codes(array, codes, table, goal)
@@ -173,14 +168,18 @@ class Loop:
             return known, first_codes(known)
         return leave_room(attempt, measured)
 
-    def _refine(self, sweeps: Sweeps, known: Knowledge, best: Codes) -> tuple[Knowledge, Codes]:
+    def _refine(
+        self, sweeps: ReadingCounter, known: BenchEstimate, best: Codes
+    ) -> tuple[BenchEstimate, Codes]:
         """Read each channel alone at the codes round `best`, and choose again among them."""
         self._calibrator.refine(sweeps, best)
         fitted = self._fit()
-        known = replace(fitted, goal=known.goal, refit=known.refit, table=fitted.calibration.table)
+        known = replace(
+            fitted, goal=known.goal, resynthesis=known.resynthesis, table=fitted.calibration.table
+        )
         return known, self._keep(known, self._choose(known, near=best))
 
-    def _calibrate(self, sweeps: Sweeps) -> None:
+    def _calibrate(self, sweeps: ReadingCounter) -> None:
         """Take all the readings, or test the stored calibration and renew it if it is stale."""
         plan, stored = self._plan, self._stored
         if stored is None:
@@ -216,7 +215,9 @@ class Loop:
         named = [angle for angle in named_angles(goal) if abs(angle) <= 90]
         return fill([*named, -90, 90], min(2, 8 / max(model.extent_wl[0], 1)))
 
-    def _steer(self, sweeps: Sweeps, calibration: Calibration, beam: Codes) -> Pattern | None:
+    def _steer(
+        self, sweeps: ReadingCounter, calibration: Calibration, beam: Codes
+    ) -> Pattern | None:
         """Steer the beam past the source, if the budget allows."""
         angles, source_deg = self._steered_deg, self._plan.anchor_deg
         if not 0 < len(TURNS) * len(angles) <= self.budget - sweeps.count:
@@ -232,20 +233,20 @@ class Loop:
         levels = [abs(blend(read[n : n + size], False).value) for n in range(0, len(read), size)]
         return Pattern(cut(angles), np.array(levels) / steering.scale(beam))
 
-    def _fit(self) -> Knowledge:
+    def _fit(self) -> BenchEstimate:
         self.state.calibration = replace(self._calibrator.fit(), bench=self._bench)
-        return Knowledge.of(self._goal, self.state.calibration, self._refit, self._plan)
+        return BenchEstimate.of(self._goal, self.state.calibration, self._resynthesis, self._plan)
 
-    def _choose(self, known: Knowledge, near: Codes | None) -> Codes:
+    def _choose(self, known: BenchEstimate, near: Codes | None) -> Codes:
         return known.choose(near, self._seed + len(self.state.trials))
 
-    def _keep(self, known: Knowledge, codes: Codes) -> Codes:
+    def _keep(self, known: BenchEstimate, codes: Codes) -> Codes:
         self.state.best, self.state.excitation = codes, Excitation(known.table.weights(codes))
         return codes
 
     def _correct(
-        self, sweeps: Sweeps, known: Knowledge, best: Codes
-    ) -> tuple[str, Knowledge, Codes]:
+        self, sweeps: ReadingCounter, known: BenchEstimate, best: Codes
+    ) -> tuple[str, BenchEstimate, Codes]:
         """Measure and correct round by round. Returns why it stopped, and the best state."""
         plan, rounds, seen = self._plan, self.state.trials, []
         # The first round reads the neighbouring codes too. With all channels on, at the angles
@@ -276,7 +277,7 @@ class Loop:
         return "the budget of sweeps is used up", known, best
 
 
-def _serves(calibration: Calibration, plan: Plan) -> bool:
+def _serves(calibration: Calibration, plan: Stops) -> bool:
     """Whether it has the element patterns that the plan would measure."""
     low, high = np.ptp(plan.stops_deg) * np.array([0.01, -0.01]) + plan.stops_deg[[0, -1]]
     angles_deg = calibration.angles_deg
@@ -286,7 +287,9 @@ def _serves(calibration: Calibration, plan: Plan) -> bool:
     return True
 
 
-def _scan(sweeps: Sweeps, stage: str, angles_deg: Reals, states: list[Codes]) -> list[Trial]:
+def _scan(
+    sweeps: ReadingCounter, stage: str, angles_deg: Reals, states: list[Codes]
+) -> list[Trial]:
     read = sweeps.scan(stage, angles_deg, states)
     columns = zip(states, read.angles_deg.T, read.values.T, read.noise.T, strict=True)
     return [

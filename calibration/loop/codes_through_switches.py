@@ -6,7 +6,7 @@ import numpy as np
 
 from ...model.hardware.codes import Codes, StateTable
 from ...model.units import Complexes, Integers, Reals
-from ..procedures.probe_switches import MeasureLines, Prober
+from ..procedures.probe_switches import MeasureLines, SwitchProber
 from ..procedures.switches import turned
 
 Score = Callable[[Complexes], Reals]
@@ -22,7 +22,7 @@ _NEAR = 0.07  # how far from its wanted weight a channel may go, to make up for 
 
 def tune_codes(
     measure: MeasureLines,
-    prober: Prober,
+    prober: SwitchProber,
     table: StateTable,
     angle_deg: float,
     wanted: Complexes,

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...model.analysis.goal_checks import Checks
 from ...model.analysis.limits import less
-from ...model.arrays.base import Array, MeasuredArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
 from ...model.directions import angle_of, cut
 from ...model.errors import collect_notes
 from ...model.goals.goal import Goal
@@ -17,18 +18,18 @@ from ...model.peaks.peak_search import survey
 from ...model.support.blas_threads import blas_threads
 from ...model.units import Complexes, Reals, amplitude, db
 from ...solvers.codes import CodeSearch
-from ..acquisition.stops import Plan
+from ..acquisition.stops import Stops
 from ..data.calibration import Calibration
 from ..fitting.pattern_residuals import Trial, correct
 from ..prediction.known_array import KnownArray
-from .resynthesis import Refit
+from .resynthesis import Resynthesis
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class BenchEstimate:
     goal: Goal
     calibration: Calibration
-    refit: Refit
+    resynthesis: Resynthesis
     array: Array
     """What is synthesised on. It reaches beyond the scan where the goal or the array does."""
     table: StateTable
@@ -39,35 +40,39 @@ class Knowledge:
     """The error of one reading, relative to the beam."""
 
     @classmethod
-    def of(cls, goal: Goal, calibration: Calibration, refit: Refit, plan: Plan) -> "Knowledge":
+    def of(
+        cls, goal: Goal, calibration: Calibration, resynthesis: Resynthesis, plan: Stops
+    ) -> "BenchEstimate":
         """From a calibration alone, resampled finely enough to hold every peak."""
         table = StateTable(calibration.table.gains)  # no state is yet known better than the rest
         if not plan.can_scan:
-            return cls(goal, calibration, refit, calibration.array(refit.model), table)
+            return cls(goal, calibration, resynthesis, calibration.array(resynthesis.model), table)
         reach = plan.step_deg / 4  # the positioner may have stopped a little short
         ends = calibration.angles_deg.min() - reach, calibration.angles_deg.max() + reach
         fine = np.unique(np.clip(plan.angles(plan.step_deg / 8), *ends))
         leakage = Pattern(cut(fine), calibration.leakage_at(fine), "predicted")
-        scanned = array = calibration.array(refit.model, fine)
+        scanned = array = calibration.array(resynthesis.model, fine)
         assert isinstance(scanned, MeasuredArray)
-        known = KnownArray.of(refit.model, calibration)
-        is_stored_cut = isinstance(refit.model, MeasuredArray) and refit.model.is_cut
+        known = KnownArray.of(resynthesis.model, calibration)
+        is_stored_cut = (
+            isinstance(resynthesis.model, MeasuredArray) and resynthesis.model.known_in_one_plane
+        )
         if not (is_stored_cut or known.is_measured_for(goal)):
             array = known.array(goal)
-        return cls(goal, calibration, refit, array, table, scanned, leakage)
+        return cls(goal, calibration, resynthesis, array, table, scanned, leakage)
 
-    def aiming(self, goal: Goal) -> "Knowledge":
+    def aiming(self, goal: Goal) -> "BenchEstimate":
         """The same, for a goal with lower limits."""
-        return replace(self, goal=goal, refit=self.refit.aiming(goal))
+        return replace(self, goal=goal, resynthesis=self.resynthesis.aiming(goal))
 
-    def after(self, trials: Sequence[Trial], near: Codes, step_deg: float) -> "Knowledge":
+    def after(self, trials: Sequence[Trial], near: Codes, step_deg: float) -> "BenchEstimate":
         """With the calibration corrected by all of the trials, for states near one."""
         assert self.leakage
         with blas_threads():
             found = correct(self.calibration, trials, near, self.leakage.angle_deg, step_deg)
         return replace(self, table=found.table, leakage=found.leakage, noise=found.noise)
 
-    def bolder(self) -> "Knowledge":
+    def bolder(self) -> "BenchEstimate":
         """The same, with little heed to how well each state is known."""
         assert self.table.sigma is not None
         return replace(self, table=replace(self.table, sigma=self.table.sigma / 5))
@@ -84,14 +89,14 @@ class Knowledge:
             share = beam / (beam @ weights)
             seen = replace(seen, patterns=seen.patterns + np.outer(self.leakage.field, share))
         with collect_notes():  # remarks on a draft would be taken for remarks on the result
-            ideal = self.refit(
+            ideal = self.resynthesis(
                 seen, self._strict_goal() if self.goal.coverage else self.goal, weights
             )
         with blas_threads():
             return self._search().run(ideal.carrier, near, np.random.default_rng(seed))
 
     def _search(self) -> CodeSearch:
-        like = self.refit.target(self.array, self.goal)
+        like = self.resynthesis.target(self.array, self.goal)
         return CodeSearch(self.array, self._strict_goal(), self.table, self.leakage, like)
 
     def scores(self, candidates: Sequence[Codes]) -> Reals:
@@ -101,7 +106,9 @@ class Knowledge:
     def least_gain_db(self, score_db: float) -> float:
         """The smallest gain on that merit which a scan could confirm."""
         by_noise = db(1 + self.noise / amplitude(score_db)) / 4
-        is_level = self.goal.objective == "sidelobes" or self.refit.target(self.array, self.goal)
+        is_level = self.goal.objective == "sidelobes" or self.resynthesis.target(
+            self.array, self.goal
+        )
         return max(float(by_noise), 0.02) if is_level else 0.02
 
     def peaks_deg(self, codes: Codes) -> Reals:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ...model.analysis.figures import Metrics
 from ...model.analysis.goal_checks import Checks
 from ...model.analysis.limits import stated, with_room
-from ...model.analysis.metrics import Metrics, evaluate
+from ...model.analysis.metrics import evaluate
 from ...model.analysis.sidebands import Sidebands
 from ...model.arrays.base import Array
 from ...model.errors import collect_notes
@@ -23,7 +24,7 @@ from ...solvers.thinning import on_off
 from ..prediction.headroom import Room, leave_room
 from ..prediction.known_array import KnownArray
 from ..prediction.predicted_verdict import predict
-from ..procedures.probe_switches import Rig
+from ..procedures.probe_switches import SwitchCapabilities
 from .codes_through_switches import Score
 from .pulse_matching import commanded, match
 
@@ -53,7 +54,7 @@ class Corrector:
     model: Array
     goal: Goal
     design: Excitation
-    rig: Rig
+    capabilities: SwitchCapabilities
     has_beamformer: bool
     method: Mapping[str, Any] | None = None
 
@@ -94,7 +95,7 @@ class Corrector:
         if self._aim and not self.has_beamformer:
             start = commanded(array, np.ones(len(array)), *pulses)
             return self.polished(array, start, starts=_TRIALS), 0.0
-        switched = np.isin(np.arange(len(array)), self.rig.switched)
+        switched = np.isin(np.arange(len(array)), self.capabilities.switched)
         start = match(array, self.model, design, self.goal.harmonic, switched, self.has_beamformer)
         found, relief = self.polished(array, start, phases="free"), 0.0
         while self._aim and relief < _MOST_RELIEF:
@@ -109,7 +110,11 @@ class Corrector:
     def _thinned(self, array: Array) -> Excitation:
         """A static state: the design's, or that of its method on the calibrated array."""
         states = [self.design.duty * array.live]
-        if self.method and self.method["name"] == "on-off" and len(self.rig.switched) == len(array):
+        if (
+            self.method
+            and self.method["name"] == "on-off"
+            and len(self.capabilities.switched) == len(array)
+        ):
             options = {key: self.method[key] for key in ("count", "starts", "seed")}
             states.append(1.0 * (on_off(array, self.goal, **options).weights != 0))
         found = [Excitation(self.uncorrected.weights, duty) for duty in states]
@@ -138,7 +143,7 @@ class Corrector:
             return harmonic_beam(array, _stricter(self.goal, room_db), feed=start.weights)
         if not (self._aim and self.method):
             return start
-        switched = np.array(self.rig.switched) + 1
+        switched = np.array(self.capabilities.switched) + 1
         allowed = np.intersect1d(self.method.get("switched") or switched, switched)
         options |= {key: self.method[key] for key in _KEPT if key in self.method}
         options["min_efficiency"] = self._least_efficiency
@@ -179,11 +184,13 @@ class Corrector:
         return self.rounded(excitation, array=array, goal=goal, min_efficiency=least)
 
     def rounded(self, excitation: Excitation, **refining: Any) -> tuple[SwitchTable, Excitation]:
-        rig = self.rig
+        capabilities = self.capabilities
         if not excitation.is_modulated:
-            return rig.table([np.flatnonzero(excitation.duty)]), excitation
-        assert rig.limits
-        (table,) = compile_pulses(excitation, rig.limits, rig.period_s, **refining)
+            return capabilities.table([np.flatnonzero(excitation.duty)]), excitation
+        assert capabilities.limits
+        (table,) = compile_pulses(
+            excitation, capabilities.limits, capabilities.period_s, **refining
+        )
         return table, played(table, excitation.weights)
 
     @property

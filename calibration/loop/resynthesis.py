@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...model.analysis.limits import less
-from ...model.arrays.base import Array, MeasuredArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
 from ...model.directions import BORESIGHT, Directions
 from ...model.errors import note
 from ...model.goals.goal import Goal
@@ -27,7 +28,7 @@ _GENERAL = ("max-directivity", "linear-program", "phase-only", "on-off")
 
 
 @dataclass(frozen=True)
-class Refit:
+class Resynthesis:
     """`ideal` is the design on `model`; `solve` made it, or by default convex or shaped did.
 
     A general method runs again on the measured patterns. Any other knows only the nominal array,
@@ -46,12 +47,12 @@ class Refit:
     def follows_design(self) -> bool:
         return self._method not in (None, "convex", "shaped", *_GENERAL)
 
-    def anew(self) -> "Refit":
+    def anew(self) -> "Resynthesis":
         """Synthesis from the goal, for an array that can no longer give the design's pattern."""
         note(f'"{self._method}" needs every element, so the goal is synthesised anew on the rest')
         return replace(self, solve=None)
 
-    def aiming(self, goal: Goal) -> "Refit":
+    def aiming(self, goal: Goal) -> "Resynthesis":
         """For a goal with lower limits. A design that is to be followed is made again."""
         if not (self.follows_design and isinstance(self.solve, Method)):
             return self

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...model.analysis.figures import Metrics
 from ...model.analysis.goal_checks import TOLERANCE_DB, Checks
 from ...model.analysis.limits import stated
-from ...model.analysis.metrics import Metrics, evaluate_pattern
+from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.analysis.sidebands import Sidebands
 from ...model.arrays.base import Array
 from ...model.directions import angle_of, cut, in_cut
@@ -18,10 +19,12 @@ from ...model.hardware.switch_table import SwitchTable
 from ...model.patterns.pattern import Pattern
 from ...model.peaks.peak_search import Peaks
 from ...model.units import Integers, Reals, amplitude
-from ..acquisition.stops import LoopSettings, Plan, check_reach
+from ..acquisition.settings import LoopSettings
+from ..acquisition.stops import Stops, check_reach
+from ..data.switch_calibration import SwitchCalibration
 from ..prediction.known_array import KnownArray
-from ..procedures.probe_switches import MeasureLines, Prober
-from ..procedures.switches import SwitchCalibration, calibrate_switches, turned
+from ..procedures.probe_switches import MeasureLines, SwitchProber
+from ..procedures.switches import calibrate_switches, turned
 from .codes_through_switches import TUNING_STATES, tune_codes
 from .pulse_correction import ROOM_DB, Corrector, weight_error
 
@@ -80,9 +83,9 @@ class SwitchLoop:
         limits_deg: tuple[float, float] | None,
         settings: LoopSettings,
     ) -> None:
-        self._corrector, self._rig, self._table = corrector, corrector.rig, table
+        self._corrector, self._capabilities, self._table = corrector, corrector.capabilities, table
         self._model, self._goal = corrector.model, corrector.goal
-        self._plan = Plan.of(self._model, limits_deg, settings, self._goal)
+        self._plan = Stops.of(self._model, limits_deg, settings, self._goal)
         if limits_deg and self._plan.can_scan:
             check_reach(self._goal, limits_deg)
             if self._goal.band_hz:
@@ -90,7 +93,11 @@ class SwitchLoop:
                     "[goal] band: the loop scans at one frequency: remove it, or use design and "
                     "then apply"
                 )
-        self._prober, self._budget, self._sweeps = Prober.of(self._rig), settings.max_sweeps, 0
+        self._prober, self._budget, self._sweeps = (
+            SwitchProber.of(self._capabilities),
+            settings.max_sweeps,
+            0,
+        )
         self._check_budget()
         self.state = SwitchState()
 
@@ -124,7 +131,7 @@ class SwitchLoop:
         state.calibration = known = calibrate_switches(
             counted, prober, self._model, self._table, plan
         )
-        state.array = array = known.array(self._model, self._rig.period_s)
+        state.array = array = known.array(self._model, self._capabilities.period_s)
         start, state.relief = self._corrector.first(array)
         if self._table:
             table, score = known.oriented(self._table), self._corrector.scorer(array, start)
@@ -132,7 +139,9 @@ class SwitchLoop:
                 counted, prober, table, plan.anchor_deg, start.weights, score
             )
             start = Excitation(weights, start.duty, start.start)
-        state.known = known.known(self._model, self._rig.period_s, plan.anchor_deg)
+        state.known = KnownArray.of_switches(
+            self._model, known, self._capabilities.period_s, plan.anchor_deg
+        )
         errors = weight_error(self._table is not None) * np.abs(start.weights)
         state.room_db = self._corrector.room_db(state.known, array, start, errors, self._measured)
         state.stopped = self._correct(counted, array, start)
@@ -143,7 +152,7 @@ class SwitchLoop:
         """The limits that a scan will judge, or that no room would help."""
         known, goal = self.state.known, self._goal
         assert known
-        unread = () if self._rig.reach else ("sidebands",)
+        unread = () if self._capabilities.reach else ("sidebands",)
         seen = [one for one in stated(goal) if known.has_seen(one, goal) or one.kind == "power"]
         return [one.name for one in seen if one.kind not in unread]
 
@@ -183,14 +192,16 @@ class SwitchLoop:
             np.array, zip(*measure(stage, steps, harmonics.tolist()), strict=True)
         )
         order = np.argsort(reached, kind="stable")
-        values = np.abs(lines) if self._rig.reach else lines  # a radio's phases mean nothing
+        values = (
+            np.abs(lines) if self._capabilities.reach else lines
+        )  # a radio's phases mean nothing
         pattern = Pattern(cut(reached[order]), values[order], harmonics=harmonics.tolist())
         read = evaluate_pattern(pattern, self._goal)
         return replace(trial, pattern=pattern, read=read, noise=float(np.median(noise)))
 
     def _harmonics(self, array: Array, excitation: Excitation) -> Integers:
         """As far as any is predicted within 6 dB of the highest sideband; the wanted one first."""
-        wanted, reach = self._goal.harmonic, self._rig.reach
+        wanted, reach = self._goal.harmonic, self._capabilities.reach
         if not (reach and excitation.is_modulated):
             return np.zeros(1, int)
         others = np.setdiff1d(np.arange(-reach, reach + 1), wanted)

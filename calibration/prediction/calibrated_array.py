@@ -12,9 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from ...model.analysis.reach import on_cone
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
 from ...model.arrays.coupling import Coupling
 from ...model.arrays.field_sum import Operator, steering
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions, angle_of, cut
 from ...model.elements import Component, Element
 from ...model.patterns.interpolation import Samples

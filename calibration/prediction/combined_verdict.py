@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.analysis import judging
-from ...model.analysis.figures import with_levels
-from ...model.analysis.metrics import Metrics, evaluate_pattern
+from ...model.analysis.figures import Metrics, with_levels
+from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.analysis.verdict import Limit
-from ...model.arrays.base import MeasuredArray, ModelArray
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import cut
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation

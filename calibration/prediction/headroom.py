@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ...model.analysis.metrics import Metrics
+from ...model.analysis.figures import Metrics
 from ...model.analysis.verdict import Limit
 from ...model.errors import InputError, collect_notes
 from ...model.units import amplitude, db

@@ -8,16 +8,22 @@ import numpy as np
 
 from ...model.analysis.limits import Stated, stated
 from ...model.analysis.reach import Reach
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
 from ...model.arrays.coupling import Coupling
-from ...model.directions import Directions, cut
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
+from ...model.directions import Directions, angle_of, cut
 from ...model.goals.goal import Goal
 from ...model.hardware.switch_response import Switching
 from ...model.patterns.interpolation import Samples
 from ...model.units import Complexes, Mask, Reals
 from ..acquisition.stops import fill, named_angles
-from ..data.calibration import Band, Calibration
+from ..data.calibration import Calibration
+from ..data.quick_results import Band
+from ..data.switch_calibration import SwitchCalibration
 from .calibrated_array import FADE, CalibratedArray, ElementPatterns, regained
+
+_SWITCHED_ERROR = 0.01  # of an element's pattern, read from the harmonics of its switch
 
 # What a model may have wrong, where it was not measured.
 _COUPLING = 0.06  # at one wavelength, and falling as 1/distance: −18 dB between neighbours
@@ -74,6 +80,22 @@ class KnownArray:
             known.band,
             are_alike=bool(known.bench.get("elements_alike")),
         )
+
+    @classmethod
+    def of_switches(
+        cls, model: Array, known: SwitchCalibration, period_s: float, source_deg: float
+    ) -> Self:
+        """Of a switched array. With no positioner its gains were measured at `source_deg`."""
+        if known.patterns is None:
+            angles_deg = np.array([source_deg])
+            patterns = model.response(cut(angles_deg)) * known.gains
+        else:
+            angles_deg = angle_of(known.patterns.directions)
+            patterns = known.patterns.patterns
+        sigma = _SWITCHED_ERROR * float(np.abs(patterns).mean(axis=1).max())
+        usable = ~known.dead & model.live
+        switching = known.switching(model, period_s)
+        return cls(model, angles_deg, patterns, usable, sigma, switching=switching)
 
     @cached_property
     def scanned(self) -> MeasuredArray | None:
@@ -147,7 +169,7 @@ class KnownArray:
     def scatter(self, directions: Directions) -> Reals:
         """How far single elements may stray, in directions where they were not seen: rms."""
         scatter = np.full(len(directions), self._strays.scatter)
-        if self.scanned and isinstance(self.model, ModelArray) and self.model.is_cut:
+        if self.scanned and isinstance(self.model, ModelArray) and self.model.shapes_one_plane:
             # A line's patterns are known up to the scan's ends, and change slowly from there.
             scatter *= np.minimum(self._patterns(0).beyond(directions) / FADE, 1)
         return np.maximum(scatter, _LEAST_SCATTER)
@@ -157,7 +179,11 @@ class KnownArray:
         if self.angles_deg is None or self.patterns is None or self.usable is None:
             return self.model
         is_stored = isinstance(self.model, MeasuredArray)
-        if self.scanned and isinstance(self.model, MeasuredArray) and not self.model.is_cut:
+        if (
+            self.scanned
+            and isinstance(self.model, MeasuredArray)
+            and not self.model.known_in_one_plane
+        ):
             return self._switched(regained(self.model, self.scanned)[0])
         if self.scanned and (is_stored or self.is_measured_for(goal)):
             # A positioner may stop a little short of an angle that the scan still covers.

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ...model.analysis import judging
-from ...model.analysis.figures import lobes_of
+from ...model.analysis.figures import Metrics, lobes_of
 from ...model.analysis.goal_checks import Checks
 from ...model.analysis.limits import LOBES, Stated, method_limits_db, stated
-from ...model.analysis.metrics import Metrics, evaluate
+from ...model.analysis.metrics import evaluate
 from ...model.analysis.verdict import Limit, describe_hz
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions
 from ...model.goals.goal import Goal
 from ...model.hardware.codes import Codes, StateTable

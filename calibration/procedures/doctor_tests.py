@@ -11,10 +11,11 @@ from ...model.errors import note
 from ...model.hardware.codes import StateTable
 from ...model.units import Complexes, Integers, Mask, Reals, db
 from ..acquisition.receiver_kind import Reception
+from ..acquisition.state_reader import NoSignal, StateReader
 from ..acquisition.steps import Measure
 from ..data.calibration import Calibration, dead_among
 from ..fitting.wiring import elements, find_wiring, miswiring
-from .quick import POOR_FIT_DB, NoSignal, Sounder, calibrate_channels
+from .quick import POOR_FIT_DB, calibrate_channels
 
 _LEAST_SNR_DB, _MOST_BYPASS_DB, _WEAK_DB = 20, -12, -6
 _STEADY = 0.05
@@ -47,7 +48,7 @@ class Checkup:
     ) -> None:
         self._measure, self._model, self._table = measure, model, table
         self._reception, self._angle_deg, self._limits_deg = reception, angle_deg, limits_deg
-        self._sounder = Sounder(measure, table, reception, angle_deg, "each channel")
+        self._reader = StateReader(measure, table, reception, angle_deg, "each channel")
 
     def __iter__(self) -> Iterator[Finding]:
         try:
@@ -65,18 +66,18 @@ class Checkup:
     def _alone(self, state: int) -> Complexes:
         """Each channel by itself in that state: (elements, the receiver's channels)."""
         rows = np.where(np.eye(len(self._table), dtype=bool), state, StateTable.MUTED)
-        return self._sounder.read_states(rows)
+        return self._reader.read_states(rows)
 
     def _sizes(self, parts: Complexes) -> Reals:
         bypass = self._muted if self._reception.has_phase else 0
         return np.linalg.norm(parts - bypass, axis=1)
 
     def _path(self) -> Iterator[Finding]:
-        table, read = self._table, self._sounder.read_states
+        table, read = self._table, self._reader.read_states
         self._muted = read(np.full((2, len(table)), table.MUTED)).mean(axis=0)
         self._parts = self._alone(table.reference)
         self._full = full = self._sizes(self._parts)
-        noise, muted = max(self._sounder.soundings.noise, 1e-30), np.linalg.norm(self._muted)
+        noise, muted = max(self._reader.gathered.noise, 1e-30), np.linalg.norm(self._muted)
         self._noise, self._live = noise, ~dead_among(full, 1.5 * noise)
         effect = np.abs(full - self._sizes(self._muted[None])).max()
         if muted > 10 * noise and effect < muted / 20 + 5 * noise:

@@ -10,16 +10,16 @@ from ...model.errors import note
 from ...model.hardware.codes import StateTable
 from ...model.units import db
 from ..acquisition.receiver_kind import Reception
+from ..acquisition.state_reader import NoSignal, StateReader
 from ..acquisition.steps import Measure
 from ..data.calibration import Calibration
-from .quick import NoSignal, Sounder
 
 SWEEPS = 8
 _TOLERANCE_DEG = 3.0
 
 
 @dataclass(frozen=True)
-class Drift:
+class DriftCheck:
     channels_deg: float
     """How far the channels have moved apart, rms. A change of 0.15 dB counts as 1°."""
     limit_deg: float
@@ -39,16 +39,16 @@ def check_drift(
     nominal: StateTable,
     reception: Reception,
     angle_deg: float,
-) -> Drift:
+) -> DriftCheck:
     """Read eight states with every channel on, at 0° or 90°, and compare with their prediction."""
-    sounder = Sounder(measure, nominal, reception, angle_deg, "drift check")
+    reader = StateReader(measure, nominal, reception, angle_deg, "drift check")
     turns = np.tile(np.arange(SWEEPS)[:, None] % 2, len(nominal))
-    sounder.read(np.random.default_rng(0).permuted(turns, axis=0))
-    if sounder.is_silent:
+    reader.read(np.random.default_rng(0).permuted(turns, axis=0))
+    if reader.is_silent:
         raise NoSignal(angle_deg)
-    read, table = sounder.soundings, calibration.table
+    read, table = reader.gathered, calibration.table
     where = (np.arange(len(table)), *np.unravel_index(read.states, table.shape))
-    responses = calibration.response(model, cut(sounder.angle_deg))
+    responses = calibration.response(model, cut(reader.angle_deg))
     terms = (table.gains[where] * responses)[:, None] * reception.members(len(table))
     predicted = terms.sum(axis=2)
 
@@ -66,7 +66,7 @@ def check_drift(
     doubt += 0 if table.sigma is None else np.median(table.sigma[where]) ** 2
     doubt += len(effect) * (read.noise / level) ** 2 / 2 / unit
     limit_deg = max(_TOLERANCE_DEG, 2 * np.degrees(np.sqrt(doubt)))
-    return Drift(float(np.degrees(np.sqrt(misfit / unit))), float(limit_deg), float(db(level)))
+    return DriftCheck(float(np.degrees(np.sqrt(misfit / unit))), float(limit_deg), float(db(level)))
 
 
 def renewed(stored: Calibration, quick: Calibration, model: Array) -> Calibration:

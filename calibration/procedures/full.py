@@ -10,12 +10,15 @@ from ...model.hardware.codes import Codes, StateTable
 from ...model.support.blas_threads import blas_threads
 from ...model.units import Integers
 from ..acquisition.receiver_kind import Reception
-from ..acquisition.steps import Measure, Readings, Sweeps
-from ..acquisition.stops import NEIGHBOURS, LoopSettings, Plan, neighbours, table_states
+from ..acquisition.settings import LoopSettings
+from ..acquisition.states import NEIGHBOURS, neighbours, table_states
+from ..acquisition.steps import Measure, ReadingCounter, Readings
+from ..acquisition.stops import Stops
 from ..data.calibration import Calibration
-from ..fitting.code_tables import Probes, fit_table
+from ..data.channel_samples import ChannelSamples
+from ..fitting.code_tables import fit_table
 from ..fitting.wiring import note_faults
-from .probe_coherent import Prober
+from .probe_coherent import CoherentProber
 from .probe_power import RadioProber
 
 
@@ -32,9 +35,9 @@ def calibrate(
 
     `model` and `table` are nominal. With no limits there is no positioner, and one angle is used.
     """
-    plan = Plan.of(model, limits_deg, settings or LoopSettings())
+    plan = Stops.of(model, limits_deg, settings or LoopSettings())
     calibrator = Calibrator(model, table, plan, reception or Reception())
-    calibrator.measure(Sweeps(measure), thorough=True)
+    calibrator.measure(ReadingCounter(measure), thorough=True)
     calibration = calibrator.fit()
     note_faults(calibration, model)
     return calibration
@@ -43,9 +46,11 @@ def calibrate(
 class Calibrator:
     """It keeps the raw readings, so that every fit uses all of them."""
 
-    def __init__(self, model: Array, nominal: StateTable, plan: Plan, reception: Reception) -> None:
+    def __init__(
+        self, model: Array, nominal: StateTable, plan: Stops, reception: Reception
+    ) -> None:
         self._nominal, self._plan = nominal, plan
-        kind = Prober if reception.has_phase else RadioProber
+        kind = CoherentProber if reception.has_phase else RadioProber
         self._prober = kind(model, nominal, plan, reception)
         self._stored: Calibration | None = None
 
@@ -64,13 +69,15 @@ class Calibrator:
         self._stored, self._probes = stored, stored.probes
         self._prober.adopt(stored)
 
-    def measure(self, sweeps: Sweeps, thorough: bool, extras: Sequence[Codes] = ()) -> Readings:
+    def measure(
+        self, sweeps: ReadingCounter, thorough: bool, extras: Sequence[Codes] = ()
+    ) -> Readings:
         """Take the readings. The `extras` are read at every stop as well, and returned."""
         samples = table_states(self._nominal, thorough)
         self._probes = self._probe(sweeps, "code tables", [samples] * len(self._nominal), batch=0)
         return self._prober.scan(sweeps, extras)
 
-    def refine(self, sweeps: Sweeps, codes: Codes) -> None:
+    def refine(self, sweeps: ReadingCounter, codes: Codes) -> None:
         """Read the states round `codes`, whose own errors no fit can foresee."""
         table = self._nominal
         nearby = np.array([table.states(other) for other in neighbours(table, codes)])
@@ -78,7 +85,9 @@ class Calibrator:
         batch = int(self._probes.batch.max()) + 1
         self._probes += self._probe(sweeps, "nearby codes", states, batch)
 
-    def _probe(self, sweeps: Sweeps, stage: str, states: Sequence[Integers], batch: int) -> Probes:
+    def _probe(
+        self, sweeps: ReadingCounter, stage: str, states: Sequence[Integers], batch: int
+    ) -> ChannelSamples:
         table = self._nominal
         states = [np.concatenate([[table.reference], own]) for own in states]
         sizes = [len(own) for own in states]
@@ -89,7 +98,7 @@ class Calibrator:
         strongest = np.abs(reference).max()
         noise = np.maximum(noise if noise.any() else floor, 1e-5 * strongest) / np.abs(reference)
         noise[np.abs(reference) < max(0.003 * strongest, 3 * floor)] = 1e3  # nothing but noise
-        return Probes(channel, state, np.full(len(state), batch), signal / reference, noise)
+        return ChannelSamples(channel, state, np.full(len(state), batch), signal / reference, noise)
 
     def fit(self) -> Calibration:
         with blas_threads():

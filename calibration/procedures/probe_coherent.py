@@ -9,11 +9,12 @@ from ...model.arrays.base import Array
 from ...model.hardware.codes import Codes, StateTable
 from ...model.units import Complexes, Integers, Reals
 from ..acquisition.receiver_kind import Reception
-from ..acquisition.steps import Readings, Sweeps
-from ..acquisition.stops import Plan, pattern_states
+from ..acquisition.state_reader import NoSignal
+from ..acquisition.states import pattern_states
+from ..acquisition.steps import ReadingCounter, Readings
+from ..acquisition.stops import Stops
 from ..data.calibration import Calibration
-from ..fitting.code_tables import Probes
-from .quick import NoSignal
+from ..data.channel_samples import ChannelSamples
 
 
 class Signals(NamedTuple):
@@ -25,8 +26,10 @@ class Signals(NamedTuple):
     """What could be read with no signal at all."""
 
 
-class Prober:
-    def __init__(self, model: Array, nominal: StateTable, plan: Plan, reception: Reception) -> None:
+class CoherentProber:
+    def __init__(
+        self, model: Array, nominal: StateTable, plan: Stops, reception: Reception
+    ) -> None:
         self._model, self._nominal, self._plan, self._reception = model, nominal, plan, reception
 
     def probe_cost(self, states: int) -> int:
@@ -40,7 +43,9 @@ class Prober:
     def adopt(self, stored: Calibration) -> None:
         """Take from an earlier calibration what probing needs to know."""
 
-    def probe(self, sweeps: Sweeps, stage: str, channel: Integers, state: Integers) -> Signals:
+    def probe(
+        self, sweeps: ReadingCounter, stage: str, channel: Integers, state: Integers
+    ) -> Signals:
         """Each channel alone in each state."""
         table, angle = self._nominal, np.array([self._plan.anchor_deg])
         rows = np.full((len(state) + 2, len(table)), table.MUTED)  # all muted, first and last
@@ -59,7 +64,7 @@ class Prober:
         self._reversed = against > np.maximum(along, 0.03 * np.max([along, against]))  # if live
         return Signals(signal, noise[1:-1], floor)
 
-    def scan(self, sweeps: Sweeps, extras: Sequence[Codes]) -> Readings:
+    def scan(self, sweeps: ReadingCounter, extras: Sequence[Codes]) -> Readings:
         """Read the element patterns. The `extras` are read at every stop too, and returned."""
         rows = pattern_states(self._nominal, self._reversed)
         self._states = [self._nominal.codes(states) for states in rows]
@@ -67,7 +72,7 @@ class Prober:
         self._scan = read.of(slice(len(self._states)))
         return read.of(slice(len(self._states), None))
 
-    def calibration(self, table: StateTable, probes: Probes) -> Calibration:
+    def calibration(self, table: StateTable, probes: ChannelSamples) -> Calibration:
         """With the patterns that the scan implies under that table."""
         unmix = np.linalg.pinv(np.array([[1, *table.weights(codes)] for codes in self._states]))
         parts = self._scan.values @ unmix.T

@@ -15,14 +15,15 @@ from ...model.errors import ReadingsError
 from ...model.hardware.codes import Codes, StateTable
 from ...model.units import Complexes, Integers, Mask, Reals
 from ..acquisition.quick_states import power, power_turns
-from ..acquisition.steps import Readings, Sweeps
+from ..acquisition.state_reader import StateReader
+from ..acquisition.steps import ReadingCounter, Readings
 from ..data.calibration import Calibration
-from ..fitting.code_tables import Probes
-from .probe_coherent import Prober, Signals
-from .quick import Sounder, calibrate_channels, fit_soundings
+from ..data.channel_samples import ChannelSamples
+from .probe_coherent import CoherentProber, Signals
+from .quick import calibrate_channels, fit_readings
 
 
-class RadioProber(Prober):
+class RadioProber(CoherentProber):
     _quick: Calibration | None = None
 
     def probe_cost(self, states: int) -> int:
@@ -37,7 +38,9 @@ class RadioProber(Prober):
     def adopt(self, stored: Calibration) -> None:
         self._quick = stored
 
-    def probe(self, sweeps: Sweeps, stage: str, channel: Integers, state: Integers) -> Signals:
+    def probe(
+        self, sweeps: ReadingCounter, stage: str, channel: Integers, state: Integers
+    ) -> Signals:
         angle_deg, count = self._plan.anchor_deg, len(self._nominal)
         known = self._quick = self._quick or calibrate_channels(
             sweeps, self._model, self._nominal, angle_deg=angle_deg, reception=self._reception
@@ -56,55 +59,57 @@ class RadioProber(Prober):
         partners = np.argmax(~np.eye(count, dtype=bool) * levels, axis=1)[channel]
         return self._interfering(sweeps, stage, rows, partners, known.reversed)
 
-    def _sounder(self, sweeps: Sweeps, stage: str, angle_deg: float | None = None) -> Sounder:
+    def _reader(
+        self, sweeps: ReadingCounter, stage: str, angle_deg: float | None = None
+    ) -> StateReader:
         angle_deg = self._plan.anchor_deg if angle_deg is None else angle_deg
-        return Sounder(sweeps, self._nominal, self._reception, angle_deg, stage)
+        return StateReader(sweeps, self._nominal, self._reception, angle_deg, stage)
 
     def _apart(
-        self, sweeps: Sweeps, stage: str, rows: Integers, partners: Integers
+        self, sweeps: ReadingCounter, stage: str, rows: Integers, partners: Integers
     ) -> Signals | None:
         """None if the elements are not heard on the channels where they should be."""
-        sounder, each = self._sounder(sweeps, stage), np.arange(len(rows))
+        reader, each = self._reader(sweeps, stage), np.arange(len(rows))
         heard_on = self._reception.members(rows.shape[1]).argmax(axis=0)
         own, other = heard_on[rows.argmax(axis=1)], heard_on[partners]
-        parts = sounder.read_states(_with(rows, partners, self._nominal.reference))
+        parts = reader.read_states(_with(rows, partners, self._nominal.reference))
         references = parts[each, other]
         for partner in np.unique(partners):
             steady = np.abs(references[partners == partner])
-            if np.ptp(steady) > 0.3 * steady.mean() + 8 * sounder.soundings.noise:
+            if np.ptp(steady) > 0.3 * steady.mean() + 8 * reader.gathered.noise:
                 return None
         values = parts[each, own] / references
-        floor = sounder.soundings.noise / np.abs(references)
+        floor = reader.gathered.noise / np.abs(references)
         return Signals(values, floor * np.sqrt(1 + np.abs(values) ** 2), float(floor.max()))
 
     def _interfering(
-        self, sweeps: Sweeps, stage: str, rows: Integers, partners: Integers, reverse: Mask
+        self, sweeps: ReadingCounter, stage: str, rows: Integers, partners: Integers, reverse: Mask
     ) -> Signals:
-        sounder, values = self._sounder(sweeps, stage), np.empty(len(rows), complex)
+        reader, values = self._reader(sweeps, stage), np.empty(len(rows), complex)
         for partner in np.unique(partners):
             own = np.vstack([np.full(rows.shape[1], StateTable.MUTED), rows[partners == partner]])
-            beside = [_with(own, partner, state) for state in sounder.quarters[:2]]
+            beside = [_with(own, partner, state) for state in reader.quarters[:2]]
             states = np.stack([own, *beside], axis=1).reshape(-1, rows.shape[1])[1:]
-            levels = np.append(0, np.abs(sounder.read_states(states).sum(axis=1))).reshape(-1, 3)
+            levels = np.append(0, np.abs(reader.read_states(states).sum(axis=1))).reshape(-1, 3)
             found = _from_powers(levels[1:, 0], levels[1:, 1:], levels[0, 1:])
             values[partners == partner] = found.conj() if reverse[partner] else found
-        floor = sounder.soundings.summed().noise
+        floor = reader.gathered.summed().noise
         return Signals(values, np.full(len(values), 2 * floor), floor)
 
-    def scan(self, sweeps: Sweeps, extras: Sequence[Codes]) -> Readings:
-        self._stops: list[Sounder] = []
+    def scan(self, sweeps: ReadingCounter, extras: Sequence[Codes]) -> Readings:
+        self._stops: list[StateReader] = []
         found = []
         for angle_deg in self._plan.stops_deg if self._plan.can_scan else ():
-            self._stops.append(sounder := self._sounder(sweeps, "element patterns", angle_deg))
-            power(sounder.read, self._reception.members(len(self._nominal)))
+            self._stops.append(reader := self._reader(sweeps, "element patterns", angle_deg))
+            power(reader.read, self._reception.members(len(self._nominal)))
             found += sweeps("uncalibrated", [(angle_deg, codes) for codes in extras])
         return Readings.gathered(found, (len(self._stops), len(extras)))
 
-    def calibration(self, table: StateTable, probes: Probes) -> Calibration:
+    def calibration(self, table: StateTable, probes: ChannelSamples) -> Calibration:
         assert self._quick
         if not self._stops:
             return replace(self._quick, table=table, probes=probes, quality=None)
-        fits = [fit_soundings(stop.soundings, table, self._reception) for stop in self._stops]
+        fits = [fit_readings(stop.gathered, table, self._reception) for stop in self._stops]
         angles_deg = np.array([stop.angle_deg for stop in self._stops])
         patterns = np.array([fit.gains for fit in fits])
         # Each stop has a phase of its own, which is chosen to let the patterns run on smoothly.

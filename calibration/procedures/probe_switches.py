@@ -31,7 +31,7 @@ _LINKS = 2  # elements that every capture of a state has, to carry the phase fro
 
 
 @dataclass(frozen=True)
-class Rig:
+class SwitchCapabilities:
     """What a bench's switches and receiver can do."""
 
     elements: int
@@ -72,19 +72,19 @@ class Levels:
     """(states, elements); 0 for an element with no switch."""
 
 
-class Prober(ABC):
+class SwitchProber(ABC):
     """`rise` and `fall` are the delays found so far, as shares of the period."""
 
-    def __init__(self, rig: Rig) -> None:
-        self.rig = rig
-        self.rise, self.fall = np.zeros((2, rig.elements))
+    def __init__(self, capabilities: SwitchCapabilities) -> None:
+        self.capabilities = capabilities
+        self.rise, self.fall = np.zeros((2, capabilities.elements))
         self.tables: list[SwitchTable] = []
         """What is played to read one state."""
         self._harmonics: Integers = np.zeros(1, int)
 
     @staticmethod
-    def of(rig: Rig) -> "Prober":
-        return _ByPulses(rig) if rig.reach else _ByMasks(rig)
+    def of(capabilities: SwitchCapabilities) -> "SwitchProber":
+        return _ByPulses(capabilities) if capabilities.reach else _ByMasks(capabilities)
 
     @property
     @abstractmethod
@@ -107,77 +107,81 @@ class Prober(ABC):
         return Levels(np.reshape(angles, shape).mean(axis=(1, 2)), np.array(off), np.array(swings))
 
 
-class _ByMasks(Prober):
+class _ByMasks(SwitchProber):
     """The masks are a simplex code: half of the elements are in each, so the noise averages out."""
 
-    def __init__(self, rig: Rig) -> None:
-        super().__init__(rig)
-        on = _simplex(len(rig.switched))
-        self.tables = [rig.table([np.compress(row, rig.switched)]) for row in on]
+    def __init__(self, capabilities: SwitchCapabilities) -> None:
+        super().__init__(capabilities)
+        on = _simplex(len(capabilities.switched))
+        self.tables = [capabilities.table([np.compress(row, capabilities.switched)]) for row in on]
         self._unmix = np.linalg.pinv(np.column_stack([np.ones(len(on)), on]))
 
     def _solve(self, lines: Complexes) -> tuple[complex, Complexes]:
         off, *found = self._unmix @ lines[:, 0]
-        swings = np.zeros(self.rig.elements, complex)
-        swings[list(self.rig.switched)] = found
+        swings = np.zeros(self.capabilities.elements, complex)
+        swings[list(self.capabilities.switched)] = found
         return off, swings
 
     @property
     def timing_cost(self) -> int:
-        return len(self.tables) + len(self.rig.switched) * (self.rig.limits is not None)
+        return len(self.tables) + len(self.capabilities.switched) * (
+            self.capabilities.limits is not None
+        )
 
     def find_delays(self, measure: MeasureLines, state: State) -> None:
         """The carrier shows only how much longer a pulse passes than it was told to."""
-        rig, steps = self.rig, [(*state, table) for table in self.tables]
+        capabilities, steps = self.capabilities, [(*state, table) for table in self.tables]
         _, lines, noise = zip(*measure("switch gains", steps, [0]), strict=True)
         off, swings = self._solve(np.array(lines))
         _check_signal(np.abs(swings), noise, state)
-        if rig.limits is None or rig.shortest > 0.5 / _PULSES:
+        if capabilities.limits is None or capabilities.shortest > 0.5 / _PULSES:
             return
-        tables = [rig.table([[n], []] * _PULSES, [1, 1] * _PULSES) for n in rig.switched]
+        tables = [
+            capabilities.table([[n], []] * _PULSES, [1, 1] * _PULSES) for n in capabilities.switched
+        ]
         read = measure("switch delays", [(*state, table) for table in tables], [0])
-        for n, table, (_, (carrier,), _) in zip(rig.switched, tables, read, strict=True):
+        for n, table, (_, (carrier,), _) in zip(capabilities.switched, tables, read, strict=True):
             if abs(swings[n]) > np.abs(swings).max() / 10:
                 told = sum(table.ticks[::2]) / sum(table.ticks)
                 self.fall[n] = (((carrier - off) / swings[n]).real - told) / _PULSES
 
 
-class _ByPulses(Prober):
+class _ByPulses(SwitchProber):
     """The elements take turns, and one capture holds enough harmonics to show each one's pulse.
 
     A capture begins anywhere in the period. The gaps between the pulses grow, so that the
     waveform fits in one position only.
     """
 
-    def __init__(self, rig: Rig) -> None:
-        super().__init__(rig)
-        self._most = min(rig.reach - 2, int(0.25 / rig.shortest))
+    def __init__(self, capabilities: SwitchCapabilities) -> None:
+        super().__init__(capabilities)
+        self._most = min(capabilities.reach - 2, int(0.25 / capabilities.shortest))
         if self._most <= _LINKS:
             raise InputError(
-                f"a period of {rig.period_s * 1e6:g} us is too short to tell the switches apart: "
-                "lengthen it, or raise [receiver] sample_rate"
+                f"a period of {capabilities.period_s * 1e6:g} us is too short to tell the switches "
+                "apart: lengthen it, or raise [receiver] sample_rate"
             )
-        self._deal(list(rig.switched), self._most)
+        self._deal(list(capabilities.switched), self._most)
 
     def _deal(self, strongest_first: list[int], most: int) -> None:
         links, rest = strongest_first[:_LINKS], sorted(strongest_first[_LINKS:])
         hands = np.array_split(np.array(rest, int), max(-(-len(rest) // (most - _LINKS)), 1))
         self._groups = [np.array([*links, *hand]) for hand in hands]
         self.tables = [self._turns(group) for group in self._groups]
-        highest = min(max(len(self._groups[0]) + 2, 8), self.rig.reach)
+        highest = min(max(len(self._groups[0]) + 2, 8), self.capabilities.reach)
         self._harmonics = np.arange(-highest, highest + 1)
 
     def _turns(self, group: Iterable[int]) -> SwitchTable:
         turns = [on for element in group for on in ([element], [])]
         gaps = np.linspace(1.5, 0.5, len(turns) // 2)
-        return self.rig.table(turns, [share for gap in gaps for share in (1, gap)])
+        return self.capabilities.table(turns, [share for gap in gaps for share in (1, gap)])
 
     def _solve(self, lines: Complexes) -> tuple[complex, Complexes]:
         fits = []
         for group, table, own in zip(self._groups, self.tables, lines, strict=True):
             edges = _edges(table) + np.column_stack([self.rise[group], self.fall[group]])
             fits.append(fit_pulses(own, self._harmonics, edges))
-        shared, swings = slice(1 + _LINKS), np.zeros(self.rig.elements, complex)
+        shared, swings = slice(1 + _LINKS), np.zeros(self.capabilities.elements, complex)
         for group, fit in zip(self._groups, fits, strict=True):
             fit *= np.exp(1j * np.angle(np.vdot(fit[shared], fits[0][shared])))
             swings[group] = fit[1:]
@@ -185,11 +189,11 @@ class _ByPulses(Prober):
 
     @property
     def timing_cost(self) -> int:
-        return 2 * len(self.rig.switched)
+        return 2 * len(self.capabilities.switched)
 
     def find_delays(self, measure: MeasureLines, state: State) -> None:
         """Each switch is timed against the strongest; a delay that all share cannot be seen."""
-        switched = np.array(self.rig.switched)
+        switched = np.array(self.capabilities.switched)
         steps = [(*state, self._turns([element])) for element in switched]
         _, lines, noise = zip(*measure("switch gains", steps, [-1, 0, 1]), strict=True)
         strengths = np.abs(lines)[:, ::2].mean(axis=1)
@@ -199,7 +203,7 @@ class _ByPulses(Prober):
 
         first, others = heard[0], heard[1:]
         pairs = [[first, other] for other in others] or [[first]]
-        harmonics = np.arange(-self.rig.reach, self.rig.reach + 1)
+        harmonics = np.arange(-self.capabilities.reach, self.capabilities.reach + 1)
         steps = [(*state, self._turns(pair)) for pair in pairs]
         read = measure("switch delays", steps, harmonics.tolist())
         delays = np.array(

@@ -6,33 +6,23 @@ import numpy as np
 
 from ...model.arrays.base import Array
 from ...model.directions import cut
-from ...model.errors import InputError, InstrumentError, note
-from ...model.hardware.codes import Reading, StateTable
+from ...model.errors import InputError, note
+from ...model.hardware.codes import StateTable
 from ...model.support.blas_threads import blas_threads
 from ...model.support.toml_tables import unknown
-from ...model.units import Complexes, Integers, Mask, Reals
-from ..acquisition.quick_states import METHODS, OFF
-from ..acquisition.receiver_kind import Reception, Soundings
+from ...model.units import Complexes, Mask, Reals
+from ..acquisition.quick_states import METHODS
+from ..acquisition.receiver_kind import Reception, StateReadings
+from ..acquisition.state_reader import NoSignal, StateReader
 from ..acquisition.steps import Measure
-from ..data.calibration import Band, Calibration, Quality, dead_among
+from ..data.calibration import Calibration, dead_among
+from ..data.channel_samples import ChannelSamples
+from ..data.quick_results import Band, Quality
 from ..fitting.channel_gains import ChannelFit, fit_channels
-from ..fitting.code_tables import Probes, fit_table
+from ..fitting.code_tables import fit_table
 
 POOR_FIT_DB = -14.0
 """A residual that code errors alone do not leave."""
-
-
-class NoSignal(InstrumentError):
-    """The instruments work, and hear nothing."""
-
-    fix = (
-        "check the cables, the S-parameter, the frequency and the beamformer's mode, "
-        "or raise the power"
-    )
-
-    def __init__(self, angle_deg: float) -> None:
-        self.seen = f"no channel is above the noise at {angle_deg:g}°"
-        super().__init__(f"receiver: {self.seen}: {self.fix}")
 
 
 def calibrate_channels(
@@ -57,17 +47,17 @@ def calibrate_channels(
     check_angle(model, angle_deg)
     if not METHODS[method].needs_phase:
         reception = replace(reception, has_phase=False)
-    sounder = Sounder(measure, table, reception, angle_deg, f"channels ({method})")
-    METHODS[method].plan(sounder.read, reception.members(len(table)))
+    reader = StateReader(measure, table, reception, angle_deg, f"channels ({method})")
+    METHODS[method].plan(reader.read, reception.members(len(table)))
     with blas_threads():
-        fit = fit_soundings(sounder.soundings, table, reception)
+        fit = fit_readings(reader.gathered, table, reception)
         sigma = float(np.median(fit.sigma))
-        if not np.abs(fit.gains).max() > 5 * sigma or sounder.is_silent:
+        if not np.abs(fit.gains).max() > 5 * sigma or reader.is_silent:
             raise NoSignal(angle_deg)
         live = ~dead_among(np.abs(fit.gains), sigma)
         probes = _probes(fit, live)
         fitted = fit_table(table, probes)
-        band = None if frequencies_hz is None else _band(sounder, frequencies_hz, table, live)
+        band = None if frequencies_hz is None else _band(reader, frequencies_hz, table, live)
     if fit.residual_db > POOR_FIT_DB:
         note(
             f"the readings fit poorly ({fit.residual_db:.0f} dB): the source is weak or unsteady, "
@@ -75,7 +65,7 @@ def calibrate_channels(
         )
     turn = 1 if reception.has_phase else _zero_first(fit.gains, live)
     quality = Quality(method, *fit.uncertainty(live), fit.residual_db)
-    angles_deg, bypass = np.array([sounder.angle_deg]), np.array([turn * fit.bypass])
+    angles_deg, bypass = np.array([reader.angle_deg]), np.array([turn * fit.bypass])
     patterns = turn * fit.gains[None]
     return Calibration(
         fitted, angles_deg, patterns, bypass, sigma, probes, quality=quality, band=band
@@ -102,56 +92,7 @@ def check_angle(model: Array, angle_deg: float) -> None:
         raise InputError(f"not every element radiates towards {angle_deg:g}°: take another angle")
 
 
-class Sounder:
-    """Reads rows of quarter turns at one angle, and keeps all that it has read."""
-
-    def __init__(
-        self,
-        measure: Measure,
-        table: StateTable,
-        reception: Reception,
-        angle_deg: float,
-        stage: str,
-    ) -> None:
-        self._measure, self._table, self._stage = measure, table, stage
-        self._commanded_deg, self._states, self._angles_deg = angle_deg, [], []
-        self.reception = reception
-        self.readings: list[Reading] = []
-        top = table.gains[0, 0, -1]
-        nearest = np.argmax(np.cos(np.angle(top) - np.pi / 2 * np.arange(4)[:, None]), axis=1)
-        self.quarters = table.state(table.shape[1] - 1, [0, *nearest[1:]])
-        """The state of each quarter turn."""
-
-    def read(self, turns: Integers) -> Complexes:
-        return self.read_states(np.where(turns == OFF, StateTable.MUTED, self.quarters[turns]))
-
-    def read_states(self, states: Integers) -> Complexes:
-        steps = [(self._commanded_deg, self._table.codes(row)) for row in states]
-        angles_deg, readings = zip(*self._measure(self._stage, steps), strict=True)
-        self._states += list(states)
-        self._angles_deg += angles_deg
-        self.readings += readings
-        return self.reception.parts(readings)
-
-    @property
-    def angle_deg(self) -> float:
-        """As read back."""
-        return float(np.median(self._angles_deg))
-
-    @property
-    def soundings(self) -> Soundings:
-        parts = self.reception.parts(self.readings)
-        noise = np.sqrt(np.mean([r.noise**2 for r in self.readings]) / parts.shape[1])
-        return Soundings(np.array(self._states), parts, float(noise))
-
-    @property
-    def is_silent(self) -> bool:
-        """Whether the readings are no more than their own noise, which always has some power."""
-        read = self.soundings
-        return bool(np.abs(read.parts).max() <= 3.5 * read.noise)
-
-
-def fit_soundings(read: Soundings, table: StateTable, reception: Reception) -> ChannelFit:
+def fit_readings(read: StateReadings, table: StateTable, reception: Reception) -> ChannelFit:
     """Should an element be heard on the wrong channel of a radio, their sum still serves."""
     fit = fit_channels(read, table, reception)
     if reception.subarrays and fit.residual_db > POOR_FIT_DB and len(read.parts) >= 6 * len(table):
@@ -162,13 +103,13 @@ def fit_soundings(read: Soundings, table: StateTable, reception: Reception) -> C
     return fit
 
 
-def _probes(fit: ChannelFit, live: Mask) -> Probes:
+def _probes(fit: ChannelFit, live: Mask) -> ChannelSamples:
     """What the fit says of the phase codes that it read."""
     channel, column = np.indices(fit.responses.shape).reshape(2, -1)
     gains = np.where(live, fit.gains, 1)[:, None]
     noise = np.where(live[:, None], fit.code_errors / np.abs(gains) + 1e-4, 1e3)
     ratios = np.where(live[:, None], fit.responses / gains, 1)
-    return Probes(channel, fit.states[column], 0 * channel, ratios.ravel(), noise.ravel())
+    return ChannelSamples(channel, fit.states[column], 0 * channel, ratios.ravel(), noise.ravel())
 
 
 def _zero_first(gains: Complexes, live: Mask) -> complex:
@@ -176,12 +117,12 @@ def _zero_first(gains: Complexes, live: Mask) -> complex:
     return complex(np.exp(-1j * np.angle(gains[live][0])))
 
 
-def _band(sounder: Sounder, frequencies_hz: Reals, table: StateTable, live: Mask) -> Band:
-    series, read = np.array([r.series for r in sounder.readings]), sounder.soundings
+def _band(reader: StateReader, frequencies_hz: Reals, table: StateTable, live: Mask) -> Band:
+    series, read = np.array([r.series for r in reader.readings]), reader.gathered
     if series.shape[1] != len(frequencies_hz):
         raise InputError(f"a reading has {series.shape[1]} of {len(frequencies_hz)} frequencies")
     rows = []
     for values in series.T:
-        gains = fit_channels(replace(read, parts=values[:, None]), table, sounder.reception).gains
-        rows.append(gains if sounder.reception.has_phase else gains * _zero_first(gains, live))
-    return Band(np.asarray(frequencies_hz, float), np.array(rows), sounder.angle_deg)
+        gains = fit_channels(replace(read, parts=values[:, None]), table, reader.reception).gains
+        rows.append(gains if reader.reception.has_phase else gains * _zero_first(gains, live))
+    return Band(np.asarray(frequencies_hz, float), np.array(rows), reader.angle_deg)

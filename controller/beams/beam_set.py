@@ -12,7 +12,7 @@ from ...calibration.prediction.combined_verdict import Steered
 from ...drivers.sdr.receiver import SdrSettings
 from ...model.analysis.limits import stated
 from ...model.analysis.verdict import Limit
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import BORESIGHT, Directions, cut
 from ...model.errors import InputError
 from ...model.formats import api
@@ -21,13 +21,13 @@ from ...model.hardware.codes import Codes
 from ...model.hardware.switch_table import SwitchTable
 from ...model.peaks.lobes import Lobes
 from ..bench.bench import Bench
-from ..engine.session import Probe, Session
+from ..engine.session import Acquire, Session
 from ..inputs.array_shape import check_shape
 from ..inputs.spec_file import Source, Spec
 from ..storage.codebook_csv import book_of, read_codebook
 from ..storage.run_folder import RunFolder
-from .resolve import Beam, Setting
-from .resolve_switched import SwitchedBeam, SwitchedSetting
+from .resolve import Beam, ResolvedBeam
+from .resolve_switched import ResolvedSwitchedBeam, SwitchedBeam
 from .switching import Switchboard
 
 
@@ -50,18 +50,18 @@ class Scanned:
     steered: Steered | None = None
     """What an electronic scan of it is judged with."""
 
-    def probe(self, plain: Probe) -> Probe:
+    def acquire(self, plain: Acquire) -> Acquire:
         if self.switches is None:
             return plain
         board, table = self.switches
-        return board.probe(table, self.harmonics, plain)
+        return board.acquire(table, self.harmonics, plain)
 
-    def leave_applied(self, connected: Session) -> None:
+    def leave_applied(self, session: Session) -> None:
         if self.switches:
             board, table = self.switches
-            board.play(connected, table, self.codes)
+            board.play(session, table, self.codes)
         elif self.codes:
-            connected.apply(self.codes)
+            session.apply(self.codes)
 
 
 class Beams:
@@ -77,18 +77,18 @@ class Beams:
         self._bench, self._judge = bench, None if spec is None else Spec.load(spec)
         if self._judge and "beamformer" in bench.roles:  # else another antenna is measured
             check_shape(self._judge.path, self._judge.array, bench.array)
-        self.first: Setting | SwitchedSetting | None = None
+        self.first: ResolvedBeam | ResolvedSwitchedBeam | None = None
         """Only this one is kept whole, for each holds a calibration."""
         self.each: list[Scanned] = []
         for number, (name, beam) in enumerate(_listed(named), start=1):
             if switched := SwitchedBeam.of(beam, bench):
-                setting = SwitchedSetting(switched, bench, calibration)
-                self.each.append(self._switched(f"{number}: {name}", setting))
+                resolved = ResolvedSwitchedBeam(switched, bench, calibration)
+                self.each.append(self._switched(f"{number}: {name}", resolved))
             else:
                 bench.require("beamformer")
-                setting = Setting(beam, bench, calibration)
-                self.each.append(self._static(f"{number}: {name}", setting))
-            self.first = self.first or setting
+                resolved = ResolvedBeam(beam, bench, calibration)
+                self.each.append(self._static(f"{number}: {name}", resolved))
+            self.first = self.first or resolved
         if not self.first:
             _check_present_beam(bench, calibration)
             self.each.append(Scanned("as applied", goal=self._goal(None)))
@@ -97,30 +97,30 @@ class Beams:
         spec = self._judge or own
         return spec.goal if spec else None
 
-    def _static(self, name: str, setting: Setting) -> Scanned:
-        goal, model, steered = self._goal(setting.spec), setting.known.model, None
+    def _static(self, name: str, resolved: ResolvedBeam) -> Scanned:
+        goal, model, steered = self._goal(resolved.spec), resolved.known.model, None
         if goal and isinstance(model, ModelArray):
-            source, known = cut(self._bench.loop.source_deg), setting.calibration
+            source, known = cut(self._bench.loop.source_deg), resolved.calibration
             responses = known.response(model, source) if known else model.response(source)[0]
             steered = Steered(
                 model,
                 self._bench.loop.source_deg,
                 responses,
-                setting.excitation,
-                setting.known.are_alike,
+                resolved.excitation,
+                resolved.known.are_alike,
             )
-        return Scanned(name, setting.codes, goal, unread=_unread(setting, goal), steered=steered)
+        return Scanned(name, resolved.codes, goal, unread=_unread(resolved, goal), steered=steered)
 
-    def _switched(self, name: str, setting: SwitchedSetting) -> Scanned:
-        goal = self._goal(None if setting.stored else setting.spec)
-        aim = self._goal(setting.spec)
-        wanted, has_pulses = aim.harmonic if aim else 0, setting.excitation.is_modulated
-        harmonics = setting.board.harmonics(wanted, goal) if has_pulses else (0,)
+    def _switched(self, name: str, resolved: ResolvedSwitchedBeam) -> Scanned:
+        goal = self._goal(None if resolved.stored else resolved.spec)
+        aim = self._goal(resolved.spec)
+        wanted, has_pulses = aim.harmonic if aim else 0, resolved.excitation.is_modulated
+        harmonics = resolved.board.harmonics(wanted, goal) if has_pulses else (0,)
         inherited = aim if goal is None and wanted in harmonics else None
-        switches = setting.board, setting.table
-        unread = _unread(setting, goal or inherited)
+        switches = resolved.board, resolved.table
+        unread = _unread(resolved, goal or inherited)
         return Scanned(
-            name, setting.codes, goal, inherited, switches, has_pulses, harmonics, unread
+            name, resolved.codes, goal, inherited, switches, has_pulses, harmonics, unread
         )
 
     def __len__(self) -> int:
@@ -138,7 +138,7 @@ class Beams:
     def peak(self) -> Directions:
         """Where the first beam is strong, as far as that is known before it is measured."""
         first, scanned = self.first, self.each[0]
-        if isinstance(first, SwitchedSetting):
+        if isinstance(first, ResolvedSwitchedBeam):
             drive = first.array.drive(first.excitation, scanned.harmonics[0])
             return Lobes(first.array, drive).direction
         if first and first.calibration and first.predicts:
@@ -147,7 +147,7 @@ class Beams:
 
     def steering(self, source_deg: float, frequency_hz: float | None) -> Steering:
         model, source = self._bench.array.at(frequency_hz), cut(source_deg)
-        assert isinstance(self.first, Setting) and isinstance(model, ModelArray)
+        assert isinstance(self.first, ResolvedBeam) and isinstance(model, ModelArray)
         known = self.first.calibration
         responses = known.response(model, source) if known else model.response(source)[0]
         return Steering(model, self.first.table, source, responses)
@@ -162,13 +162,13 @@ class Beams:
                 api.write_codes(folder.path / f"codes-{number}.csv", beam.codes)
 
 
-def _unread(setting: Setting | SwitchedSetting, goal: Goal | None) -> tuple[Limit, ...]:
+def _unread(resolved: ResolvedBeam | ResolvedSwitchedBeam, goal: Goal | None) -> tuple[Limit, ...]:
     """The loss and the efficiency; and of a beam with no pulses, the sidebands."""
-    kinds = ("power",) if setting.excitation.is_modulated else ("power", "sidebands")
+    kinds = ("power",) if resolved.excitation.is_modulated else ("power", "sidebands")
     names = [one.name for one in stated(goal) if one.kind in kinds] if goal else []
     with suppress(InputError):  # the calibration may not reach all that the goal speaks of
         if names:
-            return tuple(one for one in setting.predict(goal).limits if one.name in names)
+            return tuple(one for one in resolved.predict(goal).limits if one.name in names)
     return ()
 
 

@@ -13,7 +13,7 @@ from ...drivers.sdr.receiver import USABLE
 from ...drivers.sdr.tones import Spectrum
 from ...model.errors import InputError
 from ...model.hardware.codes import Codes, StateTable
-from ...solvers.adaptive.looks import Look
+from ...solvers.adaptive.captures import Capture
 from ...solvers.adaptive.steering import Steerer
 from ..bench.bench import Bench, array_at
 
@@ -52,7 +52,7 @@ def expected_hz(bench: Bench, known: Calibration) -> float:
     return then_hz if is_in_view else radio.frequency_hz
 
 
-def look(bench: Bench, table: StateTable, codes: Codes, tone_hz: float) -> Look | None:
+def capture(bench: Bench, table: StateTable, codes: Codes, tone_hz: float) -> Capture | None:
     """One capture through those codes, with the tone kept in view. None if it clips."""
     radio = bench.receiver
     assert isinstance(radio, Sampler)
@@ -63,4 +63,4 @@ def look(bench: Bench, table: StateTable, codes: Codes, tone_hz: float) -> Look 
     except Overload:
         return None
     bins, offsets_hz = (np.fft.fftshift(a, axes=-1) for a in (spectrum.bins, spectrum.offsets_hz))
-    return Look(table.weights(codes), bins.T, radio.centre_hz + offsets_hz)
+    return Capture(table.weights(codes), bins.T, radio.centre_hz + offsets_hz)

@@ -5,15 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calibration.data.calibration import FILE_NAME, Calibration
+from ...calibration.data.calibration import Calibration
+from ...calibration.data.npz import FILE_NAME
+from ...calibration.data.switch_csv import SWITCHES
 from ...calibration.fitting.wiring import elements
-from ...calibration.loop.resynthesis import Refit
+from ...calibration.loop.resynthesis import Resynthesis
 from ...calibration.prediction.headroom import Room, leave_room
 from ...calibration.prediction.known_array import KnownArray
 from ...calibration.prediction.predicted_verdict import predict_codes
-from ...calibration.procedures.switch_csv import SWITCHES
+from ...model.analysis.figures import Metrics
 from ...model.analysis.limits import with_room
-from ...model.analysis.metrics import Metrics
 from ...model.errors import InputError, note
 from ...model.formats import api
 from ...model.goals.goal import Goal
@@ -38,7 +39,7 @@ Beam = str | Path | Excitation | Codes
 """A run folder, a codes or weights file, a spec, or the objects themselves."""
 
 
-class Setting:
+class ResolvedBeam:
     """The codes for a beam on a bench, and the array on which they are predicted."""
 
     def __init__(self, beam: Beam, bench: Bench, calibration: str | Path | None) -> None:
@@ -179,13 +180,15 @@ def synthesise(method: Method, goal: Goal, known: KnownArray, table: StateTable)
     model, array = known.model, known.array(goal)
     if array is model:
         return choose_codes(model, goal, method(model, goal), table, seed=method.seed)
-    refit = Refit(model, method(model, goal), None if method.name == "convex" else method)
-    if (model.live & ~array.live).any() and refit.follows_design and goal.sidelobes:
-        refit = refit.anew()
+    resynthesis = Resynthesis(
+        model, method(model, goal), None if method.name == "convex" else method
+    )
+    if (model.live & ~array.live).any() and resynthesis.follows_design and goal.sidelobes:
+        resynthesis = resynthesis.anew()
 
     def attempt(room_db: Room) -> tuple[Codes, Metrics]:
         aim = with_room(goal, room_db)
-        aimed = refit.aiming(aim) if room_db else refit
+        aimed = resynthesis.aiming(aim) if room_db else resynthesis
         with blas_threads():
             search = CodeSearch(array, aim, table, None, aimed.target(array, aim))
             weights = aimed(array, aim, None).carrier

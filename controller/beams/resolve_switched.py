@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ...calibration.data.switch_calibration import SwitchCalibration
+from ...calibration.data.switch_csv import (
+    SWITCHES,
+    read_switch_calibration,
+    write_switch_calibration,
+)
 from ...calibration.loop.pulse_correction import weight_error
 from ...calibration.prediction.known_array import KnownArray
 from ...calibration.prediction.predicted_verdict import predict
-from ...calibration.procedures.switch_csv import SWITCHES, load_calibration, save_calibration
-from ...calibration.procedures.switches import SwitchCalibration
-from ...model.analysis.metrics import Metrics
+from ...model.analysis.figures import Metrics
 from ...model.errors import InputError, note
 from ...model.formats import api
 from ...model.goals.goal import Goal
@@ -24,7 +28,7 @@ from ..bench.bench import Bench, array_of
 from ..engine.stored_run import CODES, UNCALIBRATED, WEIGHTS, StoredRun
 from ..inputs.spec_file import Spec, is_spec
 from ..storage.run_folder import RunFolder
-from .resolve import Beam, Setting, beam_file, check_stored_shape
+from .resolve import Beam, ResolvedBeam, beam_file, check_stored_shape
 from .switching import Switchboard
 
 
@@ -62,7 +66,7 @@ class SwitchedBeam:
         return cls(None, excitation, path) if isinstance(excitation, Excitation) else None
 
 
-class SwitchedSetting:
+class ResolvedSwitchedBeam:
     """The table and the codes for a beam, and the array on which they are predicted.
 
     Nothing is contacted. What a bench has played before holds its corrections, and is not changed.
@@ -76,10 +80,12 @@ class SwitchedSetting:
         self._model = model = spec.equip(model) if spec else model
         played = stored if stored and stored.is_of_a_bench else None
         self._known = known = self._calibration(played, calibration)
-        self.array = known.array(model, board.rig.period_s) if known else model
+        self.array = known.array(model, board.capabilities.period_s) if known else model
         self.known = KnownArray(model)
         if known:
-            self.known = known.known(model, board.rig.period_s, bench.facing_deg)
+            self.known = KnownArray.of_switches(
+                model, known, board.capabilities.period_s, bench.facing_deg
+            )
         self._error = weight_error(board.has_beamformer, bool(played and played.is_tuned))
 
         with blame(beam.source or (spec.path if spec else "the beam")):
@@ -121,7 +127,7 @@ class SwitchedSetting:
             codes = round_codes(Excitation(excitation.weights), nominal)
             excitation = Excitation(nominal.weights(codes), excitation.duty, excitation.start)
         elif corrector.has_beamformer:
-            codes = Setting(Excitation(excitation.weights), bench, calibration).codes
+            codes = ResolvedBeam(Excitation(excitation.weights), bench, calibration).codes
         room_db = 0.0
         if known:
             errors = self._error * np.abs(excitation.weights)
@@ -138,7 +144,7 @@ class SwitchedSetting:
         if not home:
             note(UNCALIBRATED)
         elif Path(home, SWITCHES).exists() or not (played or self.board.has_beamformer):
-            return load_calibration(Path(home), len(self._model))
+            return read_switch_calibration(Path(home), len(self._model))
         return None
 
     def save(self, folder: RunFolder, with_spec: bool = True) -> dict[str, Any]:
@@ -148,7 +154,7 @@ class SwitchedSetting:
         if self.spec and with_spec:
             folder.keep("spec.toml", self.spec.path, self.spec.files)
         if self._known:
-            save_calibration(folder.path, self._known, self._model)
+            write_switch_calibration(folder.path, self._known, self._model)
         return self.board.save(folder.path, self.table, self.excitation, self.codes)
 
 

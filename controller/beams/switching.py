@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...calibration.loop.pulse_correction import Corrector
-from ...calibration.procedures.probe_switches import MeasureLines, Rig
+from ...calibration.procedures.probe_switches import MeasureLines, SwitchCapabilities
 from ...drivers.protocols import Sampler
 from ...drivers.sdr.receiver import USABLE, SdrSettings, check_comb
 from ...drivers.switches.settings import ModulatorSettings, SwitchSettings
@@ -17,15 +17,16 @@ from ...model.arrays.base import Array
 from ...model.errors import InputError, note
 from ...model.formats import api
 from ...model.goals.goal import Goal
-from ...model.hardware.codes import Codes, Reading
+from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
+from ...model.hardware.reading import Reading
 from ...model.hardware.switch_table import SwitchTable
 from ...model.support.toml_tables import blame
 from ...model.units import Complexes
 from ..bench.bench import Bench
-from ..engine.session import Probe, Session, Step
+from ..engine.session import Acquire, Session, Step
 from ..inputs.spec_file import Spec
-from ..reports.designs.modulation import write_switch_tables
+from ..storage.switch_table_csv import write_switch_tables
 
 _MOST_HARMONICS = 32
 _SCANNED_HARMONICS = 16  # a pulse's spectrum falls as 1/q: here it is 34 dB under a steady element
@@ -57,7 +58,7 @@ class Switchboard:
                 np.clip(USABLE * radio.sample_rate_hz * period_s - 0.51, 1, _MOST_HARMONICS)
             )
         switched = tuple(n for n in range(count) if self.wiring.switched >> n & 1)
-        self.rig = Rig(count, switched, limits, period_s, reach)
+        self.capabilities = SwitchCapabilities(count, switched, limits, period_s, reach)
 
     def corrector(self, model: Array, design: Excitation) -> Corrector:
         """For a design that these switches can play."""
@@ -68,7 +69,7 @@ class Switchboard:
             design = Excitation(design.weights, design.duty * (design.weights != 0), design.start)
             self._check_feed(design.weights[(design.duty > 0) & model.live])
         self.wiring.split(sum(1 << n for n in np.flatnonzero(design.duty == 1).tolist()))
-        if design.is_modulated and self.rig.limits is None:
+        if design.is_modulated and self.capabilities.limits is None:
             raise InputError(
                 f'[switch] driver: "{self._settings.driver}" holds static states, and must not be '
                 'modulated: design with the method "on-off", or use a Pico'
@@ -76,7 +77,7 @@ class Switchboard:
         if design.is_modulated and not self._in_step:
             self._check_starts(design, goal)
         method = dict(spec.method) if spec and self._in_step else None
-        corrector = Corrector(model, goal, design, self.rig, self.has_beamformer, method)
+        corrector = Corrector(model, goal, design, self.capabilities, self.has_beamformer, method)
         corrector.rounded(design)  # it raises if the table does not fit
         return corrector
 
@@ -102,41 +103,43 @@ class Switchboard:
 
     def check_probing(self, goal: Goal | None = None) -> None:
         """Refuse what this bench cannot measure."""
-        rig, receiver = self.rig, self._bench.settings["receiver"]
-        if rig.limits is None and not receiver.has_phase:
+        capabilities, receiver = self.capabilities, self._bench.settings["receiver"]
+        if capabilities.limits is None and not receiver.has_phase:
             raise InputError(
                 "a receiver with no phase tells switches apart only by modulating them: "
                 "use a VNA or a Pico, or else apply and then measure"
             )
-        if not (rig.reach or receiver.has_phase):
+        if not (capabilities.reach or receiver.has_phase):
             raise InputError("switches are calibrated with a VNA or a radio: change [receiver]")
-        if rig.limits and not self._in_step:
+        if capabilities.limits and not self._in_step:
             raise InputError(f"the loop times one controller against another: {_SHARE_A_CLOCK}")
-        if self.has_beamformer and len(rig.switched) < rig.elements:
+        if self.has_beamformer and len(capabilities.switched) < capabilities.elements:
             raise InputError("with a beamformer the loop needs a switch on every element")
         self._check_reading(goal)
 
     def _check_reading(self, goal: Goal | None) -> None:
-        rig, receiver = self.rig, self._bench.settings["receiver"]
-        if goal and abs(goal.harmonic) > rig.reach:
+        capabilities, receiver = self.capabilities, self._bench.settings["receiver"]
+        if goal and abs(goal.harmonic) > capabilities.reach:
             raise InputError(
                 f"[goal] harmonic: this receiver does not see harmonic {goal.harmonic}: "
                 "use a Pluto that samples fast enough"
             )
         bandwidth_hz = getattr(receiver, "bandwidth_hz", 0)
-        if rig.limits and bandwidth_hz * rig.period_s > 0.1:
+        if capabilities.limits and bandwidth_hz * capabilities.period_s > 0.1:
             raise InputError(
                 f"[receiver] bandwidth: the VNA would see the sidebands with the carrier: lower it "
-                f"to {0.1 / rig.period_s:g} Hz, or shorten the period"
+                f"to {0.1 / capabilities.period_s:g} Hz, or shorten the period"
             )
 
     def harmonics(self, wanted: int, goal: Goal | None) -> tuple[int, ...]:
         """What a scan of pulses reads, with the wanted one first. `goal` is to be judged by it."""
-        reach, receiver = self.rig.reach, self._bench.settings["receiver"]
+        reach, receiver = self.capabilities.reach, self._bench.settings["receiver"]
         with blame(self._bench.path):
             self._check_reading(goal)
             if isinstance(receiver, SdrSettings):
-                check_comb(1 / self.rig.period_s, reach, receiver.sample_rate_hz, receiver.samples)
+                check_comb(
+                    1 / self.capabilities.period_s, reach, receiver.sample_rate_hz, receiver.samples
+                )
         if not reach:
             note("this receiver reads the carrier only: the other harmonics are not measured")
         elif reach < abs(wanted) + 2:
@@ -144,16 +147,16 @@ class Switchboard:
         highest = min(reach, max(_SCANNED_HARMONICS, abs(wanted) + 2))
         return tuple(sorted(range(-highest, highest + 1), key=lambda q: q != wanted))
 
-    def probe(self, table: SwitchTable, harmonics: tuple[int, ...], still: Probe) -> Probe:
+    def acquire(self, table: SwitchTable, harmonics: tuple[int, ...], still: Acquire) -> Acquire:
         """Play a table and read its harmonics; or, if it stands still, read as `still` does."""
         if len(set(table.masks)) > 1:
-            return _probe(table, harmonics if self.rig.reach else ())
+            return _probe(table, harmonics if self.capabilities.reach else ())
 
         def take(bench: Bench) -> Reading:
             bench.switch.play(table)
             return still.take(bench)
 
-        return Probe(f"{_probe(table, ()).label} {still.label}".strip(), take)
+        return Acquire(f"{_probe(table, ()).label} {still.label}".strip(), take)
 
     def save(
         self, folder: Path, table: SwitchTable, excitation: Excitation, codes: Codes | None
@@ -168,31 +171,31 @@ class Switchboard:
         sent = [replace(table, masks=tuple(masks), channels=len(pins)) for pins, *masks in shares]
         return write_switch_tables(folder, sent)
 
-    def play(self, connected: Session, table: SwitchTable, codes: Codes | None) -> None:
+    def play(self, session: Session, table: SwitchTable, codes: Codes | None) -> None:
         """Set a beam, with no reading."""
-        connected.retrying(partial(self._bench.switch.play, table))
+        session.retrying(partial(self._bench.switch.play, table))
         if codes:
-            connected.retrying(partial(self._bench.beamformer.apply, codes))
+            session.retrying(partial(self._bench.beamformer.apply, codes))
 
-    def reader(self, connected: Session) -> MeasureLines:
+    def reader(self, session: Session) -> MeasureLines:
         def measure(
             stage: str,
             steps: Sequence[tuple[float, Codes | None, SwitchTable]],
             harmonics: Sequence[int],
         ) -> Iterator[tuple[float, Complexes, float]]:
-            lines = tuple(harmonics) if self.rig.reach else ()
+            lines = tuple(harmonics) if self.capabilities.reach else ()
             planned = [Step(angle, codes, _probe(table, lines)) for angle, codes, table in steps]
-            for angle_deg, reading in connected.measure(stage, planned):
+            for angle_deg, reading in session.measure(stage, planned):
                 yield angle_deg, np.array(reading.series or [reading.value]), reading.noise
 
         return measure
 
 
-def _probe(table: SwitchTable, harmonics: tuple[int, ...]) -> Probe:
+def _probe(table: SwitchTable, harmonics: tuple[int, ...]) -> Acquire:
     """Its label has each segment as mask:ticks, and the harmonics of the reading's series."""
     words = ["play", *(f"{m:x}:{n}" for m, n in zip(table.masks, table.ticks, strict=True))]
     words += ["harmonics", *map(str, harmonics)] if harmonics else []
-    return Probe(" ".join(words), partial(_read, table, harmonics))
+    return Acquire(" ".join(words), partial(_read, table, harmonics))
 
 
 def _read(table: SwitchTable, harmonics: tuple[int, ...], bench: Bench) -> Reading:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from ...calibration.acquisition.receiver_kind import Reception
-from ...calibration.acquisition.stops import LoopSettings
+from ...calibration.acquisition.settings import LoopSettings
 from ...drivers.addresses import canonical
 from ...drivers.emulators import virtual
 from ...drivers.protocols import (
@@ -27,7 +27,8 @@ from ...drivers.protocols import (
     Switch,
 )
 from ...drivers.registry import parse_settings
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import BeamloopError, InputError, InstrumentError, note
 from ...model.formats.array_table import ArraySpec
 from ...model.hardware.codes import Codes, StateTable
@@ -114,6 +115,11 @@ class Bench:
                 with blame(f"[{role}]"):
                     settings.check(self._setup)
         self.files = tuple(named_files(layout, self.virtual, *self.settings.values()))
+
+    @staticmethod
+    def of(source: "Source | Bench", roles: Collection[str] = ROLES) -> "Bench":
+        """The bench that a command was given, as an object or by its file."""
+        return source if isinstance(source, Bench) else Bench(source, roles)
 
     @cached_property
     def table(self) -> StateTable:

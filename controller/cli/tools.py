@@ -1,12 +1,13 @@
-"""The commands that join beamloop to the rest of a lab: new files, exports and transcripts."""
+"""The commands that serve the rest of a lab: new files, exports, emulators and transcripts."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ... import controller as api
-from .app import app, command
+from .app import Bench, Seed, app, command
 from .file_flags import reads_files
 
 Transcript = Annotated[Path, typer.Argument(metavar="TRANSCRIPT")]
@@ -88,3 +89,21 @@ def _ending(words: list[str]) -> SystemExit:
     except SystemExit as ending:
         return ending
     return SystemExit(0)
+
+
+@command
+def emulate(
+    bench: Bench = "bench-vna",
+    seed: Seed = None,
+    free_ports: Annotated[bool, typer.Option("--free-ports", help="Not the bench's own.")] = False,
+) -> None:
+    """Serve a virtual bench on 127.0.0.1; print its bench file."""
+    import time
+    from contextlib import suppress
+
+    emulation = api.emulate(bench, seed=seed, free_ports=free_ports)
+    with suppress(KeyboardInterrupt), emulation:
+        print(emulation.text, flush=True)
+        print(f"Serving until Ctrl-C. Use --bench {emulation.path}", file=sys.stderr)
+        while True:
+            time.sleep(1)

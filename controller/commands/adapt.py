@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Bearing, describe, toward
 from ...model.errors import InputError, collect_notes, note
 from ...model.formats.api import write_weights

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ...model.analysis.metrics import evaluate_pattern
+from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.analysis.tolerance import Tolerance
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, collect_notes, doubt, note
 from ...model.formats import ReadOptions, Traces, api
 from ...model.hardware.codes import Codes

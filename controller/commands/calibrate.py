@@ -8,30 +8,34 @@ from typing import Any
 import numpy as np
 
 from ...calibration.acquisition.quick_states import METHODS
-from ...calibration.acquisition.stops import Plan
+from ...calibration.acquisition.stops import Stops
 from ...calibration.data.calibration import Calibration
+from ...calibration.data.switch_csv import write_switch_calibration
 from ...calibration.fitting.wiring import note_faults
 from ...calibration.procedures import full, quick
 from ...calibration.procedures.drift_check import check_drift, renewed
+from ...calibration.procedures.probe_switches import SwitchProber
+from ...calibration.procedures.switches import calibrate_switches
 from ...model.errors import InputError, collect_notes
 from ...model.support.toml_tables import blame, unknown
+from ..beams.switching import Switchboard
 from ..bench.bench import Bench, array_at
 from ..engine.attempts import resumable
 from ..engine.calibration_identity import load_calibration, stamp
-from ..engine.session import Probe, Session, Step, band, session
+from ..engine.session import Acquire, Session, Step, band, open_session
 from ..inputs.spec_file import Source
+from ..reports import switch_plots
 from ..reports.calibration_report import conclude, drift_figures
 from ..reports.html_report import write_report
 from ..scans import stops
 from ..storage.run_folder import Result, RunFolder, check_unused, quoted
-from .apply_switched import calibrate_switched
 
 FULL = "full"
 
 
 @resumable
 def calibrate(
-    bench: Source,
+    bench: Source | Bench,
     *,
     method: str | None = None,
     angle_deg: float | None = None,
@@ -56,41 +60,41 @@ def calibrate(
     if method and method not in (*METHODS, FULL):
         raise InputError(unknown("method", method, [*METHODS, FULL]))
     with collect_notes() as notes:
-        rig = Bench(bench)
-        rig.require("receiver")
+        bench = Bench.of(bench)
+        bench.require("receiver")
         is_quick = (angle_deg, band_hz, calibration) != (None, None, None)
-        if "beamformer" not in rig.settings and not (is_quick or check or method in METHODS):
-            return calibrate_switched(rig, out, progress, notes)
-        rig.require("beamformer")
+        if "beamformer" not in bench.settings and not (is_quick or check or method in METHODS):
+            return calibrate_switched(bench, out, progress, notes)
+        bench.require("beamformer")
         if check is not None:
             if method or band_hz or calibration:
                 raise InputError("--check only tests a calibration: leave the other options out")
-            return _check(rig, check, _angle(rig, angle_deg), out, progress, notes)
-        method = method or (quick.default_method(rig.reception) if is_quick else FULL)
+            return _check(bench, check, _angle(bench, angle_deg), out, progress, notes)
+        method = method or (quick.default_method(bench.reception) if is_quick else FULL)
         if method == FULL:
             if is_quick:
                 raise InputError("--angle, --band and --calibration take a quick --method")
-            with blame(rig.path):
-                Plan.of(rig.array, rig.limits_deg, rig.loop)
-            take = partial(_full, rig)
+            with blame(bench.path):
+                Stops.of(bench.array, bench.limits_deg, bench.loop)
+            take = partial(_full, bench)
         else:
-            take = _Quick(rig, method, _angle(rig, angle_deg), band_hz, points, calibration)
+            take = _Quick(bench, method, _angle(bench, angle_deg), band_hz, points, calibration)
 
         folder = RunFolder("calibrate", out, notes)
-        with session(rig, folder, progress) as connected:
-            found = take(connected, stamp(rig, connected))
-            found.save(folder.path, rig.array)
-        return conclude(folder, rig, found, note_faults(found, rig.array))
+        with open_session(bench, folder, progress) as session:
+            found = take(session, stamp(bench, session))
+            found.save(folder.path, bench.array)
+        return conclude(folder, bench, found, note_faults(found, bench.array))
 
 
-def _full(rig: Bench, connected: Session, facts: dict[str, Any]) -> Calibration:
+def _full(bench: Bench, session: Session, facts: dict[str, Any]) -> Calibration:
     found = full.calibrate(
-        connected.measure,
-        array_at(rig, connected.frequency_hz),
-        rig.table,
-        rig.limits_deg,
-        rig.loop,
-        reception=rig.reception,
+        session.measure,
+        array_at(bench, session.frequency_hz),
+        bench.table,
+        bench.limits_deg,
+        bench.loop,
+        reception=bench.reception,
     )
     return replace(found, bench=facts)
 
@@ -100,79 +104,107 @@ class _Quick:
 
     def __init__(
         self,
-        rig: Bench,
+        bench: Bench,
         method: str,
         angle_deg: float,
         band_hz: tuple[float, float] | None,
         points: int,
         calibration: str | Path | None,
     ) -> None:
-        self._rig, self._method, self._angle_deg = rig, method, angle_deg
-        quick.check_method(method, rig.reception)
-        self._stored = None if calibration is None else load_calibration(calibration, rig)
-        self._frequencies_hz = None if band_hz is None else stops.frequencies(rig, band_hz, points)
+        self._bench, self._method, self._angle_deg = bench, method, angle_deg
+        quick.check_method(method, bench.reception)
+        self._stored = None if calibration is None else load_calibration(calibration, bench)
+        self._frequencies_hz = (
+            None if band_hz is None else stops.frequencies(bench, band_hz, points)
+        )
         self._probe = None if band_hz is None else _with_own_frequency(band(*band_hz, points))
 
-    def __call__(self, connected: Session, facts: dict[str, Any]) -> Calibration:
-        rig = self._rig
+    def __call__(self, session: Session, facts: dict[str, Any]) -> Calibration:
+        bench = self._bench
         found = quick.calibrate_channels(
-            lambda stage, steps: connected.measure(stage, [Step(*s, self._probe) for s in steps]),
-            rig.array,
-            rig.table,
+            lambda stage, steps: session.measure(stage, [Step(*s, self._probe) for s in steps]),
+            bench.array,
+            bench.table,
             self._method,
             angle_deg=self._angle_deg,
-            reception=rig.reception,
+            reception=bench.reception,
             frequencies_hz=self._frequencies_hz,
         )
         found = replace(found, bench=facts)
-        return renewed(self._stored, found, rig.array) if self._stored else found
+        return renewed(self._stored, found, bench.array) if self._stored else found
 
 
-def _with_own_frequency(sweep: Probe) -> Probe:
+def _with_own_frequency(sweep: Acquire) -> Acquire:
     """The bench's frequency is read as well, for it need not be a point of the band."""
-    return Probe(
+    return Acquire(
         f"{sweep.label} and own",
         lambda bench: replace(bench.receiver.read(), series=sweep.take(bench).series),
         static=True,
     )
 
 
-def _angle(rig: Bench, angle_deg: float | None) -> float:
+def _angle(bench: Bench, angle_deg: float | None) -> float:
     """Where to turn to; with no positioner, where the source stands."""
-    angle_deg = rig.facing_deg if angle_deg is None else angle_deg
-    with blame(rig.path):
-        if rig.limits_deg:
-            rig.settings["positioner"].check_angle(angle_deg)
-        quick.check_angle(rig.array, angle_deg)
+    angle_deg = bench.facing_deg if angle_deg is None else angle_deg
+    with blame(bench.path):
+        if bench.limits_deg:
+            bench.settings["positioner"].check_angle(angle_deg)
+        quick.check_angle(bench.array, angle_deg)
     return angle_deg
 
 
 def _check(
-    rig: Bench,
+    bench: Bench,
     path: str | Path,
     angle_deg: float,
     out: str | Path | None,
     progress: bool,
     notes: list[str],
 ) -> Result:
-    stored = load_calibration(path, rig)
-    if len(stored.angles_deg) == 1 and rig.limits_deg:
-        angle_deg = float(np.clip(stored.angles_deg[0].round(2), *rig.limits_deg))
+    stored = load_calibration(path, bench)
+    if len(stored.angles_deg) == 1 and bench.limits_deg:
+        angle_deg = float(np.clip(stored.angles_deg[0].round(2), *bench.limits_deg))
     folder = RunFolder("calibrate", out, notes)
-    with session(rig, folder, progress) as connected:
-        now = stamp(rig, connected)
+    with open_session(bench, folder, progress) as session:
+        now = stamp(bench, session)
         drift = check_drift(
-            connected.measure, stored, rig.array, rig.table, rig.reception, angle_deg
+            session.measure, stored, bench.array, bench.table, bench.reception, angle_deg
         )
     shortfall = (
         f"the channels have drifted by {drift.channels_deg:.1f}° rms, over {drift.limit_deg:.1f}°: "
         "renew their gains with: "
-        f"beamloop calibrate --bench {quoted(rig.path)} --calibration {quoted(Path(path))}"
+        f"beamloop calibrate --bench {quoted(bench.path)} --calibration {quoted(Path(path))}"
     )
-    figures = {"origin": rig.origin, "goal_met": drift.holds} | drift_figures(drift)
+    figures = {"origin": bench.origin, "goal_met": drift.holds} | drift_figures(drift)
     figures |= {"verdict": "The calibration holds" if drift.holds else "The calibration is stale"}
     figures |= {"shortfall": None if drift.holds else shortfall}
     figures |= {"calibrated": stored.bench, "temperatures_c": now["temperatures_c"]}
     summary = folder.finish(figures)
-    write_report(folder.path, f"drift of {rig.path.stem}", summary, [])
+    write_report(folder.path, f"drift of {bench.path.stem}", summary, [])
+    return Result(summary, folder.path)
+
+
+def calibrate_switched(
+    bench: Bench, out: str | Path | None, progress: bool, notes: list[str]
+) -> Result:
+    """For a bench with no beamformer."""
+    board = Switchboard(bench)
+    with blame(bench.path):
+        board.check_probing()
+        prober, plan = (
+            SwitchProber.of(board.capabilities),
+            Stops.of(bench.array, bench.limits_deg, bench.loop),
+        )
+    folder = RunFolder("calibrate", out, notes)
+    with open_session(bench, folder, progress) as session:
+        measure = board.reader(session)
+        prober.find_delays(measure, (plan.anchor_deg, None))
+        known = calibrate_switches(measure, prober, bench.array, None, plan)
+        write_switch_calibration(folder.path, known, bench.array)
+        bench.switch.hold(~board.wiring.switched % 2 ** len(bench.array))
+    gain_db = known.errors()[0]
+    figures = {"origin": bench.origin, "angles": len(plan.stops_deg)}
+    summary = folder.finish(figures | {"gain_spread_db": np.nanmax(gain_db) - np.nanmin(gain_db)})
+    title = f"calibration of {bench.path.stem}"
+    write_report(folder.path, title, summary, switch_plots.of_calibration(known))
     return Result(summary, folder.path)

@@ -19,11 +19,11 @@ from ...model.hardware.codes import StateTable
 from ...model.support.parallel_search import spread
 from ...model.support.toml_tables import blame
 from ...solvers.methods import Method
-from ..beams.resolve import Beam, Setting, check_static, synthesise
+from ..beams.resolve import Beam, ResolvedBeam, check_static, synthesise
 from ..bench.bench import Bench, array_of
 from ..engine.attempts import guarded
 from ..engine.calibration_identity import load_calibration
-from ..engine.session import session
+from ..engine.session import open_session
 from ..engine.stored_run import UNCALIBRATED
 from ..inputs.spec_file import Source, Spec
 from ..reports import pattern_plots
@@ -38,7 +38,7 @@ _NEAR_DEG = 0.5  # a beam's peak may fall this far short of where it was aimed
 
 @guarded
 def codebook(
-    bench: Source,
+    bench: Source | Bench,
     beams: Beam | Sequence[Beam] = (),
     *,
     steer_deg: tuple[float, float, float] | None = None,
@@ -55,33 +55,33 @@ def codebook(
     """
     check_unused(out)
     with collect_notes() as notes:
-        rig = Bench(bench, roles=["beamformer"])
+        bench = Bench.of(bench, roles=["beamformer"])
         beams = [beams] if isinstance(beams, Beam) else list(beams)
-        known = load_calibration(calibration, rig) if calibration else None
+        known = load_calibration(calibration, bench) if calibration else None
         if steer_deg is not None:
-            entries = _steered(rig, beams, _angles(rig, *steer_deg), known)
+            entries = _steered(bench, beams, _angles(bench, *steer_deg), known)
         else:
-            entries = [entry for beam in beams for entry in _given(beam, rig, calibration)]
-        _check_room(rig, len(entries))
-        table = known.table if known else rig.table
+            entries = [entry for beam in beams for entry in _given(beam, bench, calibration)]
+        _check_room(bench, len(entries))
+        table = known.table if known else bench.table
         rows = [_figures(entry) | {"beam": n} for n, entry in enumerate(entries, start=1)]
 
         folder = RunFolder("codebook", out, notes)
         write_codebook(folder.path / FILE_NAME, entries)
-        with session(rig, folder, progress=False) as connected:
+        with open_session(bench, folder, progress=False) as session:
             for slot, entry in enumerate(entries):
-                connected.retrying(partial(_memory(rig).store, slot, entry.codes))
+                session.retrying(partial(_memory(bench).store, slot, entry.codes))
         summary = folder.finish(
             {"origin": "predicted", "slots": len(entries), "beams": rows} | _verdict(entries)
         )
-        write_report(folder.path, f"beams on {rig.path.stem}", summary, _charts(entries, table))
+        write_report(folder.path, f"beams on {bench.path.stem}", summary, _charts(entries, table))
     return Result(summary, folder.path)
 
 
 @guarded
 def recall(
     book: str | Path,
-    bench: Source,
+    bench: Source | Bench,
     *,
     beam: int | None = None,
     angle_deg: float | None = None,
@@ -93,22 +93,22 @@ def recall(
     """
     check_unused(out)
     with collect_notes() as notes:
-        rig = Bench(bench, roles=["beamformer"])
-        entries = _read(Path(book), rig)
+        bench = Bench.of(bench, roles=["beamformer"])
+        entries = _read(Path(book), bench)
         if read_summary(Path(book)).get("status") != "done":
             raise InputError(
                 f"{book}: was not stored to its end, so the chips may hold other beams: "
                 "give this folder to codebook, and recall from the new one"
             )
-        _check_room(rig, len(entries))
+        _check_room(bench, len(entries))
         slot = _slot(entries, beam, angle_deg)
         _note_the_choice(entries, slot, angle_deg)
         entry, folder = entries[slot], RunFolder("recall", out, notes)
         api.write_codes(folder.path / "codes.csv", entry.codes)
-        with session(rig, folder, progress=False) as connected:
-            connected.retrying(partial(_memory(rig).recall, slot, entry.codes.on))
+        with open_session(bench, folder, progress=False) as session:
+            session.retrying(partial(_memory(bench).recall, slot, entry.codes.on))
         summary = folder.finish({"beam": slot + 1} | _figures(entry))
-        write_report(folder.path, f"beam {slot + 1} on {rig.path.stem}", summary, [])
+        write_report(folder.path, f"beam {slot + 1} on {bench.path.stem}", summary, [])
     return Result(summary, folder.path)
 
 
@@ -188,12 +188,12 @@ def _design(method: Method, known: KnownArray, table: StateTable, goal: Goal) ->
 def _given(beam: Beam, bench: Bench, calibration: str | Path | None) -> list[Entry]:
     if book := book_of(beam):
         return _read(book, bench)
-    setting = Setting(beam, bench, calibration)
-    if not setting.predicts:
-        return [Entry(setting.codes, np.nan)]
-    metrics = setting.predict_by_own_goal()[0]
-    is_judged = setting.goal is not None
-    return [Entry(setting.codes, metrics.pointing_deg, setting.array, metrics, is_judged)]
+    resolved = ResolvedBeam(beam, bench, calibration)
+    if not resolved.predicts:
+        return [Entry(resolved.codes, np.nan)]
+    metrics = resolved.predict_by_own_goal()[0]
+    is_judged = resolved.goal is not None
+    return [Entry(resolved.codes, metrics.pointing_deg, resolved.array, metrics, is_judged)]
 
 
 def _figures(entry: Entry) -> dict[str, object]:

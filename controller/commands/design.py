@@ -10,11 +10,11 @@ from ...model.hardware.switch_table import SwitchTable, played
 from ...model.support.toml_tables import blame
 from ...solvers.modulation import compile_pulses
 from ..inputs.spec_file import Source, Spec
-from ..reports.designs import exhibit
-from ..reports.designs.modulation import write_switch_tables
+from ..reports.designs import design_charts
 from ..reports.html_report import write_report
 from ..reports.verdict import assess, charts_of, of_design
 from ..storage.run_folder import Result, RunFolder, check_unused
+from ..storage.switch_table_csv import write_switch_tables
 
 
 def design(spec: Source, *, bench: Source | None = None, out: str | Path | None = None) -> Result:
@@ -22,12 +22,13 @@ def design(spec: Source, *, bench: Source | None = None, out: str | Path | None 
     check_unused(out)
     with collect_notes() as notes:
         loaded = Spec.load(spec)
-        array = rig = None
+        array = None
+        on_bench = None
         if bench is not None:
             from ..bench.bench import Bench
 
-            rig = Bench(bench)
-            array = loaded.equip(rig.array)
+            on_bench = Bench(bench)
+            array = loaded.equip(on_bench.array)
         if (array := array or loaded.array) is None and loaded.method.needs_array:
             raise InputError(f"{loaded.path}: [array] is missing: add it, or name a --bench")
         with blame(loaded.path):
@@ -41,14 +42,14 @@ def design(spec: Source, *, bench: Source | None = None, out: str | Path | None 
             )
         folder = RunFolder("design", out, notes)
         folder.keep("spec.toml", loaded.path, loaded.files)
-        if rig:
-            folder.keep("bench.toml", rig.path, rig.files)
+        if on_bench:
+            folder.keep("bench.toml", on_bench.path, on_bench.files)
         api.write_weights(folder.path / "weights.csv", excitation, array)
         if tables:
             figures |= write_switch_tables(folder.path, tables)
         summary = folder.finish(figures | dict(found.figures) | {"method": loaded.method.name})
         charts = charts_of(array, excitation, loaded.goal, summary, spread)
-        charts[1:1] = exhibit(found, loaded.goal, folder.path)
+        charts[1:1] = design_charts(found, loaded.goal, folder.path)
         write_report(folder.path, loaded.path.stem, summary, charts)
     return Result(summary, folder.path, excitation)
 

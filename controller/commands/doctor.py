@@ -10,11 +10,12 @@ import numpy as np
 from ...calibration.procedures.doctor_tests import Checkup, Finding, check_switches
 from ...drivers.protocols import Sampler, Thermometer
 from ...model.errors import InstrumentError, collect_notes
-from ...model.hardware.codes import Codes, Reading
+from ...model.hardware.codes import Codes
+from ...model.hardware.reading import Reading
 from ...model.units import Complexes
 from ..bench.bench import ROLES, Bench, array_at
 from ..engine.attempts import guarded
-from ..engine.session import Probe, Session, Step, session
+from ..engine.session import Acquire, Session, Step, open_session
 from ..inputs.spec_file import Source
 from ..reports.html_report import write_report
 from ..storage.run_folder import Result, RunFolder, check_unused
@@ -24,7 +25,9 @@ _TEST_TURN_DEG = 10
 
 
 @guarded
-def doctor(bench: Source, *, out: str | Path | None = None, progress: bool = False) -> Result:
+def doctor(
+    bench: Source | Bench, *, out: str | Path | None = None, progress: bool = False
+) -> Result:
     """Check each instrument, the cable path and each channel. It turns the array, and mutes it.
 
     The summary's `findings` say what to fix, and `goal_met` is whether none is a fault.
@@ -34,14 +37,14 @@ def doctor(bench: Source, *, out: str | Path | None = None, progress: bool = Fal
     """
     check_unused(out)
     with collect_notes() as notes:
-        rig, findings = Bench(bench), []
+        bench, findings = Bench.of(bench), []
         folder = RunFolder("doctor", out, notes)
         try:
-            with session(rig, folder, progress) as connected:
-                for finding in _examine(rig, connected):
+            with open_session(bench, folder, progress) as session:
+                for finding in _examine(bench, session):
                     findings.append(finding)  # one by one, so that those before a fault are kept
         except InstrumentError as error:
-            findings = findings or list(_connections(rig, str(error)))
+            findings = findings or list(_connections(bench, str(error)))
             findings += _of_error(error)
         faults = [finding for finding in findings if finding.state == "fault"]
         figures = {
@@ -50,8 +53,8 @@ def doctor(bench: Source, *, out: str | Path | None = None, progress: bool = Fal
             "shortfall": "; ".join(f"{one.subject}: {one.seen}" for one in faults) or None,
             "findings": [asdict(finding) for finding in findings],
         }
-        summary = folder.finish(figures | ({"origin": rig.origin} if rig.identities else {}))
-        write_report(folder.path, rig.path.stem, summary, [])
+        summary = folder.finish(figures | ({"origin": bench.origin} if bench.identities else {}))
+        write_report(folder.path, bench.path.stem, summary, [])
     return Result(summary, folder.path)
 
 
@@ -71,7 +74,7 @@ def _of_error(error: InstrumentError) -> Iterator[Finding]:
         yield Finding(subject, "fault", *((seen, fix) if seen else (fix,)))
 
 
-def _examine(bench: Bench, connected: Session) -> Iterator[Finding]:
+def _examine(bench: Bench, session: Session) -> Iterator[Finding]:
     yield from _connections(bench, "")
     has_beamformer, count = "beamformer" in bench.settings, len(bench.array)
     if has_beamformer and isinstance(bench.beamformer, Thermometer):
@@ -87,14 +90,14 @@ def _examine(bench: Bench, connected: Session) -> Iterator[Finding]:
     if "switch" in bench.settings:
         switched = bench.settings["switch"].wiring(count).switched
         bits = np.flatnonzero([switched >> n & 1 for n in range(count)])
-        yield from check_switches(partial(_under_masks, bench, connected), bits, count)
+        yield from check_switches(partial(_under_masks, bench, session), bits, count)
         if not has_beamformer:
             bench.switch.hold(~switched % 2**count)
     if has_beamformer:
-        model = array_at(bench, connected.frequency_hz)
+        model = array_at(bench, session.frequency_hz)
         setup = (bench.table, bench.reception, bench.facing_deg, bench.limits_deg)
-        yield from Checkup(connected.measure, model, *setup)
-        connected.apply(bench.table.all_muted)
+        yield from Checkup(session.measure, model, *setup)
+        session.apply(bench.table.all_muted)
 
 
 def _temperature(hottest_c: float) -> Finding:
@@ -112,7 +115,7 @@ def _turning(bench: Bench) -> Finding:
     return Finding("turning", "ok", seen)
 
 
-def _under_masks(bench: Bench, connected: Session, masks: Sequence[int]) -> Complexes:
+def _under_masks(bench: Bench, session: Session, masks: Sequence[int]) -> Complexes:
     def take(mask: int, bench: Bench) -> Reading:
         bench.switch.hold(mask)
         return bench.receiver.read()
@@ -120,5 +123,5 @@ def _under_masks(bench: Bench, connected: Session, masks: Sequence[int]) -> Comp
     codes: Codes | None = None
     if "beamformer" in bench.settings:
         codes = bench.table.codes(np.full(len(bench.array), bench.table.reference))
-    steps = [Step(bench.facing_deg, codes, Probe(f"hold {m:x}", partial(take, m))) for m in masks]
-    return np.array([reading.value for _, reading in connected.measure("switches", steps)])
+    steps = [Step(bench.facing_deg, codes, Acquire(f"hold {m:x}", partial(take, m))) for m in masks]
+    return np.array([reading.value for _, reading in session.measure("switches", steps)])

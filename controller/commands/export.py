@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...model.arrays.base import MeasuredArray
+from ...model.arrays.measured_array import MeasuredArray
 from ...model.errors import InputError, note
 from ...model.formats import ReadOptions, Traces, api, c_header_and_vcd, msi, named_arrays
 from ...model.formats.named_arrays import Named

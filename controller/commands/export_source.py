@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ...drivers.adar1000_law import nominal_table
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import cut
 from ...model.errors import InputError, note
 from ...model.formats import ReadOptions

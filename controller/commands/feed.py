@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ...model.analysis.figures import Metrics
 from ...model.analysis.goal_checks import Margin, least_margin_db
-from ...model.analysis.metrics import Metrics, evaluate
-from ...model.arrays.base import Array, ModelArray
+from ...model.analysis.metrics import evaluate
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, collect_notes, note
 from ...model.formats import api
 from ...model.goals.goal import Goal
@@ -126,7 +128,12 @@ def _build(subject: _Subject, settings: FeedSpec) -> Netlist | Lens:
 
 def _along_line(array: Array | None) -> Reals:
     """Each element's x, for a network whose beams fan out in one plane."""
-    if not (isinstance(array, ModelArray) and array.is_cut and array.is_flat and len(array) > 1):
+    if not (
+        isinstance(array, ModelArray)
+        and array.shapes_one_plane
+        and array.is_flat
+        and len(array) > 1
+    ):
         raise InputError(
             'this network needs the positions of a line along x: network = "corporate" feeds '
             "any array"

@@ -16,19 +16,19 @@ from ..beams.beam_set import Beams
 from ..beams.resolve import Beam
 from ..bench.bench import ROLES, Bench
 from ..engine.attempts import resumable
-from ..engine.session import PLAIN, Probe, Session, Step, band, session
+from ..engine.session import PLAIN, Acquire, Session, Step, band, open_session
 from ..inputs.spec_file import Source
 from ..scans import stops
 from ..scans.gain_comparison import Comparison
 from ..scans.reduction import ScanData
 from ..scans.results import conclude
-from ..scans.stops import Scan, Stop
+from ..scans.stops import ScanStops, Stop
 from ..storage.run_folder import Result, RunFolder, check_unused, new_summary
 
 
 @resumable
 def measure(
-    bench: Source,
+    bench: Source | Bench,
     beam: Beam | Sequence[Beam] | None = None,
     *,
     calibration: str | Path | None = None,
@@ -65,14 +65,14 @@ def measure(
     check_unused(out)
     with collect_notes() as notes:
         alone = beam is None and standard is not None  # the reference antenna, in the array's place
-        rig = Bench(bench, roles=("receiver", "positioner") if alone else ROLES)
-        rig.require("receiver")
-        beams = Beams(beam, rig, calibration, spec)
+        bench = Bench.of(bench, roles=("receiver", "positioner") if alone else ROLES)
+        bench.require("receiver")
+        beams = Beams(beam, bench, calibration, spec)
         if standard is not None and (start_deg, stop_deg) == (None, None):
             electronic = False if electronic is None else electronic
-            start_deg = stop_deg = 0.0 if rig.limits_deg else None
+            start_deg = stop_deg = 0.0 if bench.limits_deg else None
         scan = stops.plan(
-            rig,
+            bench,
             beams,
             ends_deg=(start_deg, stop_deg),
             step_deg=step_deg,
@@ -86,13 +86,13 @@ def measure(
                 "the harmonics of a time-modulated beam cannot be read over a band: "
                 "leave out --band"
             )
-        frequencies_hz = None if band_hz is None else stops.frequencies(rig, band_hz, points)
+        frequencies_hz = None if band_hz is None else stops.frequencies(bench, band_hz, points)
         gate = _gate(frequencies_hz, gate_s, gate_centre_s)
-        comparison = Comparison(rig, frequencies_hz, standard, reference, gated=gate is not None)
-        facts = scan.description() | stops.far_field(rig, band_hz[1] if band_hz else None)
+        comparison = Comparison(bench, frequencies_hz, standard, reference, gated=gate is not None)
+        facts = scan.description() | stops.far_field(bench, band_hz[1] if band_hz else None)
         _note_what_is_unseen(scan, band_hz is not None)
         if dry_run:
-            facts |= scan.cost(rig, None if band_hz is None else points) | {"dry_run": True}
+            facts |= scan.cost(bench, None if band_hz is None else points) | {"dry_run": True}
             return Result(new_summary("measure", facts, notes), None)
 
         folder = RunFolder("measure", out, notes)
@@ -101,11 +101,11 @@ def measure(
         comparison.keep(folder)
         with tempfile.TemporaryFile(dir=folder.path) as spool:
             data = ScanData(spool, [beam.harmonics for beam in beams.each], frequencies_hz)
-            with session(rig, folder, progress) as connected:
-                probe = PLAIN if band_hz is None else band(*band_hz, points)
-                _read(connected, rig, scan, beams, probe, data)
+            with open_session(bench, folder, progress) as session:
+                acquire = PLAIN if band_hz is None else band(*band_hz, points)
+                _read(session, bench, scan, beams, acquire, data)
             data.correct(gate, find_centre=gate_centre_s is None)
-            return conclude(folder, rig, scan, beams, data, comparison)
+            return conclude(folder, bench, scan, beams, data, comparison)
 
 
 def _gate(
@@ -120,7 +120,7 @@ def _gate(
     return Gate(frequencies_hz, width_s, centre_s or 0)
 
 
-def _note_what_is_unseen(scan: Scan, over_band: bool) -> None:
+def _note_what_is_unseen(scan: ScanStops, over_band: bool) -> None:
     if scan.electronic:
         note(
             "this is an electronic scan: the beam was steered past a fixed source, so it shows "
@@ -131,11 +131,11 @@ def _note_what_is_unseen(scan: Scan, over_band: bool) -> None:
 
 
 def _read(
-    connected: Session, bench: Bench, scan: Scan, beams: Beams, probe: Probe, data: ScanData
+    session: Session, bench: Bench, scan: ScanStops, beams: Beams, acquire: Acquire, data: ScanData
 ) -> None:
     source_deg = float(np.clip(bench.loop.source_deg, *(bench.limits_deg or (-180, 180))))
-    steering = beams.steering(source_deg, connected.frequency_hz) if scan.electronic else None
-    probes = [beam.probe(probe) for beam in beams.each]
+    steering = beams.steering(source_deg, session.frequency_hz) if scan.electronic else None
+    probes = [beam.acquire(acquire) for beam in beams.each]
 
     def steps(stop: Stop, beam: int | None) -> list[Step]:
         words, states = ["reference"] * (beam is None), [beams.each[beam or 0].codes]
@@ -149,7 +149,7 @@ def _read(
     scales = [steering.scale(one.codes) if steering and one.codes else 1 for one in beams.each]
     stage = "electronic scan" if steering else "pattern"
     planned = chain.from_iterable(starmap(steps, scan.visits()))
-    records = [connected.records(stage, planned, scan.sweeps)] * (len(TURNS) if steering else 1)
+    records = [session.records(stage, planned, scan.sweeps)] * (len(TURNS) if steering else 1)
     for (stop, beam), *taken in zip(scan.visits(), *records, strict=True):
         record, reading = taken[0], taken[0].reading
         if steering:
@@ -159,4 +159,4 @@ def _read(
         else:
             reached = stop if steering else Stop(record.angle_deg, record.elevation_deg)
             data.add(record.time_s, reached, reading, scales[beam])
-    beams.each[0].leave_applied(connected)  # as in the folder's files, whatever was read last
+    beams.each[0].leave_applied(session)  # as in the folder's files, whatever was read last

@@ -19,7 +19,7 @@ from ..inputs.spec_file import Source
 
 
 @contextmanager
-def record(bench: Source, transcript: str | Path) -> Iterator[Path]:
+def record(bench: Source | Bench, transcript: str | Path) -> Iterator[Path]:
     """Give a bench file that reaches the same instruments through taps, which write `transcript`.
 
     >>> from beamloop.controller import apply, emulate
@@ -28,14 +28,14 @@ def record(bench: Source, transcript: str | Path) -> Iterator[Path]:
     >>> with replay("steer.jsonl") as recorded:
     ...     again = apply("steer-and-null", recorded)
     """
-    rig = Bench(bench)
-    if any(settings.is_virtual for settings in rig.settings.values()):
-        raise InputError(f"{rig.path}: a virtual bench has no wire: record `beamloop emulate`")
-    tables = movable_tables(rig)
+    bench = Bench.of(bench)
+    if any(settings.is_virtual for settings in bench.settings.values()):
+        raise InputError(f"{bench.path}: a virtual bench has no wire: record `beamloop emulate`")
+    tables = movable_tables(bench)
     with ExitStack() as stack:
-        with blame(rig.path):
+        with blame(bench.path):
             _reroute(tables, lambda link: link.form)  # refuse before a file is made
-        for role, settings in rig.settings.items():
+        for role, settings in bench.settings.items():
             for address in settings.addresses:
                 stack.enter_context(reserving(role, canonical(address)))
         log = Log(Path(transcript), tables)

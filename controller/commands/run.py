@@ -10,7 +10,9 @@ from ...calibration.loop.beamformer_loop import Loop, LoopState
 from ...calibration.prediction.combined_verdict import checked_by, completed
 from ...calibration.prediction.known_array import KnownArray
 from ...calibration.prediction.predicted_verdict import predict
-from ...model.analysis.metrics import Metrics, evaluate, evaluate_pattern
+from ...model.analysis.figures import Metrics
+from ...model.analysis.metrics import evaluate
+from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.analysis.verdict import Verdict
 from ...model.arrays.base import Array
 from ...model.errors import InstrumentError, collect_notes, note
@@ -21,7 +23,7 @@ from ...model.support.toml_tables import blame
 from ..bench.bench import Bench, array_of
 from ..engine.attempts import resumable
 from ..engine.calibration_identity import load_calibration, stamp
-from ..engine.session import Session, session
+from ..engine.session import Session, open_session
 from ..inputs.spec_file import Source, Spec
 from ..reports import loop_plots
 from ..reports.calibration_report import drift_figures
@@ -53,7 +55,7 @@ def run(
     check_unused(out)
     with collect_notes() as notes:
         loaded = Spec.load(spec)
-        bench = bench if isinstance(bench, Bench) else Bench(bench)
+        bench = Bench.of(bench)
         bench.require("receiver")
         goal, model, method = loaded.goal, loaded.equip(array_of(loaded, bench)), loaded.method
         with blame(f"{loaded.path} on {bench.path}"):
@@ -72,13 +74,13 @@ def run(
         folder = RunFolder("run", out, notes)
         folder.keep("spec.toml", loaded.path, loaded.files)
         try:
-            with session(bench, folder, progress) as connected:
-                if bench.is_tunable and connected.frequency_hz != model.frequency_hz:
-                    model = model.at(connected.frequency_hz)  # where a radio has found its source
+            with open_session(bench, folder, progress) as session:
+                if bench.is_tunable and session.frequency_hz != model.frequency_hz:
+                    model = model.at(session.frequency_hz)  # where a radio has found its source
                     ideal = method(model, goal)
                     on_model = evaluate(model, ideal, goal)
                     loop = _loop(loaded, bench, model, ideal, stored)
-                _run_and_apply(loop, connected, bench)
+                _run_and_apply(loop, session, bench)
         finally:
             _save(loop.state, bench, folder)
 
@@ -130,17 +132,17 @@ def _note_what_is_unseen(model: Array, goal: Goal, bench: Bench) -> None:
         note(f"only {limits[0]:g}° to {limits[1]:g}° is measured: beyond, the pattern is predicted")
 
 
-def _run_and_apply(loop: Loop, connected: Session, bench: Bench) -> None:
+def _run_and_apply(loop: Loop, session: Session, bench: Bench) -> None:
     """Even after a fault, the array is left in the best state that was measured."""
     try:
-        best = loop.run(connected.measure, stamp(bench, connected)).best
+        best = loop.run(session.measure, stamp(bench, session)).best
     except InstrumentError:
         if loop.state.trials and loop.state.best:
             with suppress(InstrumentError):
                 bench.beamformer.apply(loop.state.best)
         raise
     assert best
-    connected.apply(best)
+    session.apply(best)
 
 
 def _save(state: LoopState, bench: Bench, folder: RunFolder) -> None:

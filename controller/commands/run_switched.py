@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ...calibration.data.switch_csv import write_switch_calibration
 from ...calibration.loop.pulse_correction import Corrector, weight_error
 from ...calibration.loop.switch_loop import SwitchLoop, SwitchState
 from ...calibration.prediction.combined_verdict import checked_by, completed
-from ...calibration.procedures.switch_csv import save_calibration
-from ...model.analysis.metrics import Metrics, evaluate_pattern
+from ...model.analysis.figures import Metrics
+from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.arrays.base import Array
 from ...model.errors import note
 from ...model.formats import api
@@ -20,7 +21,7 @@ from ...model.support.toml_tables import blame
 from ...model.units import db
 from ..beams.switching import Switchboard
 from ..bench.bench import Bench
-from ..engine.session import session
+from ..engine.session import open_session
 from ..inputs.spec_file import Spec
 from ..reports import switch_plots
 from ..reports.html_report import write_report
@@ -47,9 +48,9 @@ def run_switched(
     folder.keep("spec.toml", spec.path, spec.files)
     state = loop.state
     try:
-        with session(bench, folder, progress) as connected:
-            loop.run(board.reader(connected))
-            board.play(connected, state.best.table, state.codes)
+        with open_session(bench, folder, progress) as session:
+            loop.run(board.reader(session))
+            board.play(session, state.best.table, state.codes)
     finally:
         timing = _save(state, board, model, folder.path)
 
@@ -80,7 +81,7 @@ def run_switched(
 def _save(state: SwitchState, board: Switchboard, model: Array, folder: Path) -> dict[str, Any]:
     """Write what the loop has, whether or not it finished. Gives the table's summary entries."""
     if state.calibration:
-        save_calibration(folder, state.calibration, model)
+        write_switch_calibration(folder, state.calibration, model)
     if not state.rounds:
         return {}
     best = state.best
@@ -152,5 +153,5 @@ def _note_what_is_unseen(state: SwitchState, board: Switchboard) -> None:
     assert state.calibration
     if not state.calibration.leakage_is_resolved:
         note("this bench does not tell the switches' leakages apart: only their sum is corrected")
-    if state.best.excitation.is_modulated and not board.rig.reach:
+    if state.best.excitation.is_modulated and not board.capabilities.reach:
         note("a VNA shows how much a switch lengthens its pulse, but not how late the pulse comes")

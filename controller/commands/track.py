@@ -17,13 +17,13 @@ from ...model.errors import InputError, InstrumentError, collect_notes
 from ...model.formats import api
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
-from ...solvers.adaptive.looks import Clipped
+from ...solvers.adaptive.captures import Clipped
 from ...solvers.adaptive.tracker import Fix, Tracker
-from ..beams.radio_capture import calibrate_here, check_tracking, expected_hz, look, steerer_of
+from ..beams.radio_capture import calibrate_here, capture, check_tracking, expected_hz, steerer_of
 from ..bench.bench import Bench
 from ..engine.attempts import guarded
 from ..engine.calibration_identity import load_calibration, stamp
-from ..engine.session import Session, session
+from ..engine.session import Session, open_session
 from ..inputs.spec_file import Source
 from ..reports import chart, pattern_plots
 from ..reports.chart import BLUE, GREEN, RED, Chart, dots, line
@@ -57,19 +57,19 @@ def track(
     if captures is not None and captures < 1:
         raise InputError(f"captures should be at least 1, not {captures}")
     with collect_notes() as notes:
-        rig = bench if isinstance(bench, Bench) else Bench(bench)
-        check_tracking(rig)
-        known = load_calibration(calibration, rig) if calibration else None
+        bench = Bench.of(bench)
+        check_tracking(bench)
+        known = load_calibration(calibration, bench) if calibration else None
         folder, history = RunFolder("track", out, notes), _History()
-        with session(rig, folder, progress) as connected:
+        with open_session(bench, folder, progress) as session:
             if known is None:
-                found = calibrate_here(rig, connected.measure, connected.frequency_hz)
-                known = replace(found, bench=stamp(rig, connected))
-            known.save(folder.path, rig.array)
-            tracker = Tracker(steerer_of(rig, known), expected_hz(rig, known), nulling)
-            fixes = _filed(_fixes(rig, connected, known, tracker, captures), folder)
+                found = calibrate_here(bench, session.measure, session.frequency_hz)
+                known = replace(found, bench=stamp(bench, session))
+            known.save(folder.path, bench.array)
+            tracker = Tracker(steerer_of(bench, known), expected_hz(bench, known), nulling)
+            fixes = _filed(_fixes(bench, session, known, tracker, captures), folder)
             try:
-                for codes, fix in connected.counted("tracking", fixes, captures):
+                for codes, fix in session.counted("tracking", fixes, captures):
                     history.add(codes, fix)
                     if watch:
                         watch(fix)
@@ -81,23 +81,23 @@ def track(
             finally:
                 fixes.close()
             if history.beam:
-                connected.apply(history.beam)
+                session.apply(history.beam)
         excitation = Excitation(known.table.weights(history.beam)) if history.beam else None
         if history.beam and excitation:
             api.write_codes(folder.path / "codes.csv", history.beam)
-            api.write_weights(folder.path / "weights.csv", excitation, rig.array)
-        summary = folder.finish({"origin": rig.origin} | history.figures())
-        found = history.charts() + ([_pattern(rig, known, excitation)] if excitation else [])
-        write_report(folder.path, f"tracking on {rig.path.stem}", summary, found)
+            api.write_weights(folder.path / "weights.csv", excitation, bench.array)
+        summary = folder.finish({"origin": bench.origin} | history.figures())
+        found = history.charts() + ([_pattern(bench, known, excitation)] if excitation else [])
+        write_report(folder.path, f"tracking on {bench.path.stem}", summary, found)
     return Result(summary, folder.path, excitation)
 
 
 def _fixes(
-    bench: Bench, connected: Session, known: Calibration, tracker: Tracker, captures: int | None
+    bench: Bench, session: Session, known: Calibration, tracker: Tracker, captures: int | None
 ) -> Iterator[tuple[Codes, Fix]]:
     for _ in count() if captures is None else range(captures):
         codes = tracker.codes
-        seen = connected.retrying(partial(look, bench, known.table, codes, tracker.frequency_hz))
+        seen = session.retrying(partial(capture, bench, known.table, codes, tracker.frequency_hz))
         yield codes, tracker.update(seen)
 
 

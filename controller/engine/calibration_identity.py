@@ -11,7 +11,7 @@ from ...calibration.data.calibration import Calibration
 from ...drivers.protocols import Sampler, Thermometer
 from ...drivers.sdr.phaser import PhaserRadioSettings
 from ...drivers.sdr.receiver import SdrSettings
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, note
 from ...model.support.spelling import meant_path
 from ...model.support.toml_tables import blame
@@ -25,13 +25,13 @@ _WARMER_C = 10
 _DETUNED = 0.002
 
 
-def stamp(bench: Bench, connected: Session) -> dict[str, Any]:
+def stamp(bench: Bench, session: Session) -> dict[str, Any]:
     """What a calibration that is taken now keeps as its `bench`."""
     taken = datetime.now().astimezone().isoformat(timespec="seconds")
     facts = description(bench) | _layout(bench) | {"taken": taken}
-    facts["temperatures_c"] = connected.remember("temperatures_c", partial(_temperatures, bench))
+    facts["temperatures_c"] = session.remember("temperatures_c", partial(_temperatures, bench))
     if isinstance(radio := bench.receiver, Sampler):
-        facts |= {"source_hz": connected.frequency_hz, "receiver_gain_db": radio.gain_db}
+        facts |= {"source_hz": session.frequency_hz, "receiver_gain_db": radio.gain_db}
     if isinstance(bench.settings["receiver"], PhaserRadioSettings):
         facts["elements_alike"] = True  # eight equal patch columns, etched on one board
     return facts

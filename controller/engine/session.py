@@ -14,7 +14,8 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from ...drivers.protocols import LinkError, Sampler
 from ...model.errors import InputError, InstrumentError, note
-from ...model.hardware.codes import Codes, Reading
+from ...model.hardware.codes import Codes
+from ...model.hardware.reading import Reading
 from ...model.units import Complexes
 from ..bench.bench import Bench
 from ..bench.signals import unhurried
@@ -28,7 +29,7 @@ _FAULTS_LISTED = 100
 
 
 @dataclass(frozen=True)
-class Probe:
+class Acquire:
     """Another way to take a step's reading. `label` names exactly what `take` sets and reads."""
 
     label: str
@@ -37,10 +38,10 @@ class Probe:
     """Whether it leaves any switches to the session, which then holds them all ON."""
 
 
-PLAIN = Probe("", lambda bench: bench.receiver.read(), static=True)
+PLAIN = Acquire("", lambda bench: bench.receiver.read(), static=True)
 
 
-def band(start_hz: float, stop_hz: float, points: int) -> Probe:
+def band(start_hz: float, stop_hz: float, points: int) -> Acquire:
     """A frequency sweep, as `Reading.series`. The value is its point nearest the bench's own."""
     frequencies_hz = np.linspace(start_hz, stop_hz, points)
 
@@ -49,7 +50,7 @@ def band(start_hz: float, stop_hz: float, points: int) -> Probe:
         nearest = np.abs(frequencies_hz - (bench.array.frequency_hz or 0)).argmin()
         return Reading(complex(series[nearest]), _noise(series), series=tuple(series.tolist()))
 
-    return Probe(f"band {float(start_hz)!r} {float(stop_hz)!r} {points}", take, static=True)
+    return Acquire(f"band {float(start_hz)!r} {float(stop_hz)!r} {points}", take, static=True)
 
 
 def _noise(series: Complexes) -> float:
@@ -66,7 +67,7 @@ class Step(NamedTuple):
 
     angle_deg: float
     codes: Codes | None = None
-    probe: Probe | None = None
+    acquire: Acquire | None = None
     elevation_deg: float | None = None
 
 
@@ -77,7 +78,7 @@ class Session:
     def __init__(self, bench: Bench, folder: RunFolder, bars: Progress) -> None:
         self._bench, self._folder, self._bars = bench, folder, bars
         self._filed = (r for r in folder.journal.records() if r.order.stage != _CHECK)
-        self._witness: tuple[Step, Record] | None = None
+        self._strongest: tuple[Step, Record] | None = None
         self._commanded: tuple[float, float | None] | None = None
         self._reached: tuple[float, float | None] = (bench.loop.source_deg, None)
         self._all_on = False
@@ -97,7 +98,7 @@ class Session:
                 # The count goes up, but not the speed from which the time left is worked out.
                 self._bars.tasks[bar].completed = done
             else:
-                self._check_witness()
+                self._check_beam_unchanged()
                 record = self._take(stage, step)
                 self._bars.advance(bar)
             yield record
@@ -133,17 +134,17 @@ class Session:
                 note("the plan differs from the interrupted run's, so some readings are taken anew")
                 continue
             found_set = step.codes is None and "beamformer" in self._bench.settings
-            strongest = abs(self._witness[1].reading.value) if self._witness else -1
-            if found_set and abs(record.reading.value) > strongest:
-                self._witness = (step, record)
+            highest = abs(self._strongest[1].reading.value) if self._strongest else -1
+            if found_set and abs(record.reading.value) > highest:
+                self._strongest = (step, record)
             return record
         return None
 
-    def _check_witness(self) -> None:
+    def _check_beam_unchanged(self) -> None:
         """A beam that this run did not set may have changed since: repeat its strongest step."""
-        witness, self._witness = self._witness, None
-        if witness:
-            then, now = witness[1].reading, self._take(_CHECK, witness[0]).reading
+        strongest, self._strongest = self._strongest, None
+        if strongest:
+            then, now = strongest[1].reading, self._take(_CHECK, strongest[0]).reading
             if abs(now.value - then.value) > 0.25 * abs(then.value) + 6 * then.noise:
                 raise InputError(
                     "the beam is no longer the one that was being measured: "
@@ -151,13 +152,13 @@ class Session:
                 )
 
     def _take(self, stage: str, step: Step) -> Record:
-        probe = step.probe or PLAIN
+        acquire = step.acquire or PLAIN
 
         def attempt() -> Record:
             self._move(step.angle_deg, step.elevation_deg)
-            self._set(step.codes, probe)
+            self._set(step.codes, acquire)
             with unhurried():
-                reading = probe.take(self._bench)
+                reading = acquire.take(self._bench)
                 record = Record(
                     _order(stage, step), self._folder.elapsed_s, *self._reached, reading
                 )
@@ -166,13 +167,13 @@ class Session:
 
         return self.retrying(attempt)
 
-    def _set(self, codes: Codes | None, probe: Probe) -> None:
+    def _set(self, codes: Codes | None, acquire: Acquire) -> None:
         bench, were_on, self._all_on = self._bench, self._all_on, False
         if codes is not None:
             bench.beamformer.apply(codes)
-            if probe.static and "switch" in bench.identities and not were_on:
+            if acquire.static and "switch" in bench.identities and not were_on:
                 bench.switch.hold(2 ** len(bench.array) - 1)
-            self._all_on = probe.static
+            self._all_on = acquire.static
 
     def _move(self, angle_deg: float, elevation_deg: float | None) -> None:
         if not self._bench.limits_deg or self._commanded == (angle_deg, elevation_deg):
@@ -201,7 +202,7 @@ class Session:
 
 
 def _order(stage: str, step: Step) -> Order:
-    label = (step.probe or PLAIN).label
+    label = (step.acquire or PLAIN).label
     return Order.of(stage, step.angle_deg, step.codes, step.elevation_deg, label)
 
 
@@ -212,7 +213,7 @@ def description(bench: Bench) -> dict[str, Any]:
 
 
 @contextmanager
-def session(bench: Bench, folder: RunFolder, progress: bool) -> Iterator[Session]:
+def open_session(bench: Bench, folder: RunFolder, progress: bool) -> Iterator[Session]:
     """Connect the bench for a run. A resumed run must find the instruments that began it."""
     columns = Progress.get_default_columns()
     bars = Progress(

@@ -7,13 +7,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...calibration.data.calibration import FILE_NAME as CALIBRATION
+from ...calibration.data import switch_csv
+from ...calibration.data.npz import FILE_NAME as CALIBRATION
 from ...calibration.prediction.combined_verdict import settled_by
 from ...calibration.prediction.known_array import KnownArray
 from ...calibration.prediction.predicted_verdict import predict
-from ...calibration.procedures import switch_csv
-from ...model.analysis.metrics import Metrics, evaluate, evaluate_pattern
-from ...model.arrays.base import Array, ModelArray
+from ...model.analysis.figures import Metrics
+from ...model.analysis.metrics import evaluate
+from ...model.analysis.pattern_metrics import evaluate_pattern
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, doubt, note
 from ...model.formats import api
 from ...model.formats.array_table import ArraySpec
@@ -212,8 +215,9 @@ class StoredRun:
 
         codes = self.folder / CODES
         if (self.folder / switch_csv.SWITCHES).is_file():
-            switches = switch_csv.load_calibration(self.folder, len(model))
-            array = switches.known(model, self.period_s or 1.0, 0.0)  # static states have no period
+            switches = switch_csv.read_switch_calibration(self.folder, len(model))
+            period_s = self.period_s or 1.0  # static states have no period
+            array = KnownArray.of_switches(model, switches, period_s, 0.0)
             return Radiator(model, array, weight_error(codes.is_file(), self.is_tuned), self)
         known = open_calibration(self.folder)
         if len(known.table) != len(model):

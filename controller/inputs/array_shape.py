@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.units import Reals
 

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.formats import ReadOptions, Rows, Traces, api
 from ...model.formats.api import Weights

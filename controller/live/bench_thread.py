@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ...calibration.acquisition.steps import Step
+from ...calibration.acquisition.steps import AngleAndCodes
 from ...calibration.data.calibration import Calibration
 from ...model.errors import BeamloopError, InstrumentError, collect_notes
-from ...model.hardware.codes import Reading
-from ...solvers.adaptive.looks import Clipped
+from ...model.hardware.reading import Reading
+from ...solvers.adaptive.captures import Clipped
 from ..beams.radio_capture import calibrate_here
 from ..bench.bench import Bench
 from .controls import Controls
@@ -25,7 +25,7 @@ class _Stopped(Exception):
     pass
 
 
-class Operator:
+class BenchThread:
     """It works in steps of one reading, so that a stop or a new setting acts at once."""
 
     def __init__(self, bench: Bench, known: Calibration | None) -> None:
@@ -127,7 +127,9 @@ class Operator:
         if self._is_closing or not self._is_wanted:
             raise _Stopped
 
-    def _measure(self, stage: str, steps: Sequence[Step]) -> Iterator[tuple[float, Reading]]:
+    def _measure(
+        self, stage: str, steps: Sequence[AngleAndCodes]
+    ) -> Iterator[tuple[float, Reading]]:
         for done, (angle_deg, codes) in enumerate(steps, start=1):
             self._heed()
             self._show(message=f"{stage}: {done} of {len(steps)}. Keep the source still.")

@@ -7,13 +7,13 @@ from typing import Any
 
 from ...drivers.emulators.virtual import Scene
 from ...drivers.sdr.receiver import SdrSettings
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.support.toml_tables import unknown
 from ..beams.radio_capture import can_track, check_tracking
 from ..bench.bench import Bench
 from ..engine.calibration_identity import load_calibration
-from .bench_thread import Operator
+from .bench_thread import BenchThread
 from .controls import PRESETS, Controls, Move
 from .weights import modulation_of
 
@@ -26,14 +26,14 @@ class NotInControl(Exception):
     pass
 
 
-class Desk:
+class Clients:
     def __init__(self, bench: Bench, calibration: str | Path | None) -> None:
         for role in ("beamformer", "receiver"):
             bench.require(role)
         if not isinstance(bench.array, ModelArray):
             raise InputError(f"{bench.path}: the console needs an [array] with positions")
         self._bench, self._model, radio = bench, bench.array, bench.settings["receiver"]
-        self.operator = Operator(
+        self.thread = BenchThread(
             bench, load_calibration(calibration, bench) if calibration else None
         )
         self._scene = Scene(bench._setup) if radio.is_virtual and can_track(bench) else None
@@ -59,12 +59,12 @@ class Desk:
 
     def state(self, client: str) -> dict[str, Any]:
         own = {"in_control": self._holds(client), "preset": self._preset}
-        own |= {"controls": dict(self.operator.controls)}
+        own |= {"controls": dict(self.thread.controls)}
         own |= {"sources": self._scene.sources() if self._scene else []}
-        return self._about | self.operator.state() | own
+        return self._about | self.thread.state() | own
 
     def modulation(self) -> dict[str, Any]:
-        return modulation_of(self._model, self.operator.controls)
+        return modulation_of(self._model, self.thread.controls)
 
     def act(self, client: str, action: str, request: Any) -> None:
         """Anyone who is let in may stop the bench."""
@@ -73,11 +73,11 @@ class Desk:
         if not isinstance(request, dict):
             raise InputError("a request is a JSON object")
         if action == "stop":
-            self.operator.stop()
+            self.thread.stop()
         elif not self._holds(client):
             raise NotInControl("another window is in control: close it first")
         elif action == "resume":
-            self.operator.resume()
+            self.thread.resume()
         elif action == "controls":
             self._set(request)
         elif action == "preset":
@@ -87,22 +87,22 @@ class Desk:
 
     def _set(self, changes: dict[str, Any]) -> None:
         with self._lock:
-            controls = Controls.parse(dict(self.operator.controls) | changes)
+            controls = Controls.parse(dict(self.thread.controls) | changes)
             if controls.mode == "track":
                 check_tracking(self._bench)
-            self.operator.controls = controls
+            self.thread.controls = controls
 
     def _teach(self, name: str) -> None:
         if name not in PRESETS:
             raise InputError(unknown("preset", name, PRESETS))
         self._set(PRESETS[name]["controls"])
         self._preset = name
-        if self._scene and self.operator.is_calibrated:
+        if self._scene and self.thread.is_calibrated:
             self._scene.move(1, on=PRESETS[name]["interferer"])
 
     def _move(self, move: Move) -> None:
         if self._scene is None:
             raise InputError("only the sources of a virtual Phaser can be moved from here")
-        if not self.operator.is_calibrated:
+        if not self.thread.is_calibrated:
             raise InputError("the source has to stand still until the calibration is done")
         self._scene.move(move.source, move.angle_deg, move.on)

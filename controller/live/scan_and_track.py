@@ -10,16 +10,16 @@ import numpy as np
 from ...calibration.acquisition.electronic_scan import TURNS, Steering
 from ...calibration.data.calibration import Calibration
 from ...drivers.protocols import Overload, Sampler
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import cut
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
 from ...model.units import Complexes, amplitude, db
-from ...solvers.adaptive.looks import Look
+from ...solvers.adaptive.captures import Capture
 from ...solvers.adaptive.monopulse import Follower
 from ...solvers.adaptive.tracker import Fix, Tracker
 from ...solvers.codes import round_codes
-from ..beams.radio_capture import can_track, expected_hz, look, steerer_of
+from ..beams.radio_capture import can_track, capture, expected_hz, steerer_of
 from ..bench.bench import Bench
 from ..reports.chart import numbers
 from .controls import Controls
@@ -67,8 +67,8 @@ class Activities:
             self._setting, self._steps = setting, self._track() if tracks else self._scan(controls)
         return next(self._steps)
 
-    def _look(self, codes: Codes) -> Look | None:
-        return look(self._bench, self._known.table, codes, self._tone_hz)
+    def _capture(self, codes: Codes) -> Capture | None:
+        return capture(self._bench, self._known.table, codes, self._tone_hz)
 
     def _of_beam(self, weights: Complexes) -> Changes:
         """`weights` are as they reach the sum, with the channels' known errors."""
@@ -88,7 +88,7 @@ class Activities:
             weights -= (1 - amplitude(-max(fix.suppression_db, 0))) * left
         return weights
 
-    def _of_look(self, seen: Look | None) -> Changes:
+    def _of_capture(self, seen: Capture | None) -> Changes:
         if seen is None:
             return {"message": _CLIPS}
         power = np.abs(seen.bins.sum(axis=1))
@@ -110,12 +110,12 @@ class Activities:
         yield {"measured": [], "earlier": []}
         while True:
             codes, tracker.nulling = tracker.codes, self._controls.nulling
-            fix = tracker.update(seen := self._look(codes))
+            fix = tracker.update(seen := self._capture(codes))
             self._tone_hz = tracker.frequency_hz
             changes = {"activity": fix.activity, "bearing_deg": fix.bearing_deg}
             changes |= {"nulls_deg": fix.nulls_deg, "suppression_db": fix.suppression_db}
             if fix.sinr_db is not None or fix.activity == "searching":
-                changes |= self._of_beam(self._as_trimmed(codes, fix)) | self._of_look(seen)
+                changes |= self._of_beam(self._as_trimmed(codes, fix)) | self._of_capture(seen)
             yield changes
 
     def _scan(self, controls: Controls) -> Iterator[Changes]:
@@ -140,7 +140,7 @@ class Activities:
             full = self._usual * self._source_level * np.abs(nominal).sum() * steering.scale(beam)
             for step, angle_deg in enumerate(_SCAN_DEG.tolist()):
                 if step % _GLANCE == 0 and self._is_radio:
-                    yield self._of_look(self._look(beam))
+                    yield self._of_capture(self._capture(beam))
                 (codes,) = steering.codes(beam, cut(angle_deg), [turn])
                 if (level := self._level(codes)) is not None:
                     passes[angle_deg].append(level / full)
@@ -150,7 +150,7 @@ class Activities:
 
     def _level(self, codes: Codes) -> float | None:
         if self._steerer:
-            seen = self._look(codes)
+            seen = self._capture(codes)
             return seen.tone_power(self._tone_hz) ** 0.5 if seen else None
         self._bench.beamformer.apply(codes)
         try:
@@ -164,11 +164,13 @@ class Activities:
         """An electronic scan has to know where the source is. Two subarrays can tell."""
         if not (steerer := self._steerer):
             return
-        looks, follower = [], Follower(steerer, self._tone_hz, self._source_deg)
+        captures, follower = [], Follower(steerer, self._tone_hz, self._source_deg)
         for angle_deg in steerer.search_deg:
-            looks.append(self._look(steerer.codes(0.5 * steerer.beam(angle_deg, np.zeros(0)))))
+            captures.append(
+                self._capture(steerer.codes(0.5 * steerer.beam(angle_deg, np.zeros(0))))
+            )
             yield {}
-        if (scan := [seen for seen in looks if seen]) and follower.acquire(scan):
+        if (scan := [seen for seen in captures if seen]) and follower.acquire(scan):
             self._tone_hz, self._source_deg = follower.frequency_hz, follower.angle_deg
             self._source_level = follower.level / steerer.scale
             yield {"bearing_deg": self._source_deg}

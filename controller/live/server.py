@@ -22,7 +22,7 @@ from ...model.errors import InputError
 from ..bench.bench import Bench
 from ..bench.signals import uninterruptible
 from ..inputs.spec_file import Source
-from .clients import Desk, NotInControl
+from .clients import Clients, NotInControl
 
 _MOST_BYTES = 4096
 _ANYWHERE = "0.0.0.0"
@@ -31,20 +31,20 @@ _ANYWHERE = "0.0.0.0"
 class Console:
     """It serves from construction until it is closed. `url` has the token that it asks for."""
 
-    def __init__(self, desk: Desk, host: str, port: int) -> None:
+    def __init__(self, clients: Clients, host: str, port: int) -> None:
         try:
-            self._server = _Server(desk, host, port)
+            self._server = _Server(clients, host, port)
         except (OSError, OverflowError, TypeError) as error:
             raise InputError(f"cannot listen on {host}:{port} ({error}): give another") from None
         shown = platform.node() if host == _ANYWHERE else host
         self.url = f"http://{shown}:{self._server.server_port}/?token={self._server.token}"
-        self._desk = desk
+        self._clients = clients
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
-        desk.operator.thread.start()
+        clients.thread.thread.start()
 
     def wait(self) -> None:
         """Until Ctrl-C, or until another thread closes it."""
-        while self._desk.operator.thread.is_alive():
+        while self._clients.thread.thread.is_alive():
             time.sleep(0.2)
 
     def close(self) -> None:
@@ -52,7 +52,7 @@ class Console:
         with uninterruptible():  # a second Ctrl-C must wait
             self._server.shutdown()
             self._server.server_close()
-            self._desk.operator.close(timeout_s=60)
+            self._clients.thread.close(timeout_s=60)
 
     def __enter__(self) -> Self:
         return self
@@ -71,14 +71,14 @@ def console(
     """Serve the live page of a bench. With no `calibration` it first takes one, at boresight."""
     if not host:
         raise InputError(f"give a host: 127.0.0.1 for this computer, or {_ANYWHERE} for any")
-    return Console(Desk(Bench(bench), calibration), host, port)
+    return Console(Clients(Bench(bench), calibration), host, port)
 
 
 class _Server(ThreadingHTTPServer):
     allow_reuse_address = sys.platform != "win32"  # there it would share a port that is in use
 
-    def __init__(self, desk: Desk, host: str, port: int) -> None:
-        self.desk, self.token, self._host = desk, secrets.token_urlsafe(24), host
+    def __init__(self, clients: Clients, host: str, port: int) -> None:
+        self.clients, self.token, self._host = clients, secrets.token_urlsafe(24), host
         self.page, self.policy = _page()
         super().__init__((host, port), _Handler)
 
@@ -127,9 +127,9 @@ class _Handler(BaseHTTPRequestHandler):
         if self._route == "/":
             self._send(HTTPStatus.OK, self.server.page, "text/html")
         elif self._route == "/state":
-            self._answer(HTTPStatus.OK, self.server.desk.state(client))
+            self._answer(HTTPStatus.OK, self.server.clients.state(client))
         elif self._route == "/modulation":
-            self._answer(HTTPStatus.OK, self.server.desk.modulation())
+            self._answer(HTTPStatus.OK, self.server.clients.modulation())
         else:
             self._answer(HTTPStatus.NOT_FOUND, {"error": "there is no such page"})
 
@@ -140,13 +140,15 @@ class _Handler(BaseHTTPRequestHandler):
             size = int(self.headers.get("Content-Length", 0))
             if not 0 <= size <= _MOST_BYTES:
                 raise InputError(f"a request has {_MOST_BYTES} bytes at most")
-            self.server.desk.act(client, self._route[1:], json.loads(self.rfile.read(size) or "{}"))
+            self.server.clients.act(
+                client, self._route[1:], json.loads(self.rfile.read(size) or "{}")
+            )
         except NotInControl as refusal:
             self._answer(HTTPStatus.CONFLICT, {"error": str(refusal)})
         except (InputError, ValueError, RecursionError) as error:
             self._answer(HTTPStatus.BAD_REQUEST, {"error": str(error)})
         else:
-            self._answer(HTTPStatus.OK, self.server.desk.state(client))
+            self._answer(HTTPStatus.OK, self.server.clients.state(client))
 
     def _admitted(self) -> str | None:
         """The name that the client goes by; None if it is refused, and has been told."""

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...model.analysis.metrics import evaluate
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import cut
 from ...model.errors import collect_notes
 from ...model.goals.goal import Goal

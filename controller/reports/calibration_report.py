@@ -5,22 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from ...calibration.data.calibration import Band, Calibration
+from ...calibration.data.calibration import Calibration
+from ...calibration.data.quick_results import Band
 from ...calibration.fitting.coupling_and_positions import Structure, fit_structure, obstacle
-from ...calibration.procedures.drift_check import Drift
+from ...calibration.procedures.drift_check import DriftCheck
+from ...model.arrays.base import Array
+from ...model.directions import BORESIGHT
+from ...model.hardware.codes import StateTable
 from ...model.support.csv_tables import write_table
 from ...model.units import Reals, db
 from ..bench.bench import Bench
 from ..storage.run_folder import Result, RunFolder
-from . import chart, loop_plots
-from .chart import Chart, line
+from . import chart
+from .chart import BLUE, ORANGE, Chart, line
 from .html_report import write_report
 
 
 def conclude(
     folder: RunFolder, bench: Bench, found: Calibration, faults: dict[str, list[int]]
 ) -> Result:
-    gain_db, phase_deg = loop_plots.channel_errors(found, bench.array)
+    gain_db, phase_deg = channel_errors(found, bench.array)
     columns = {"gain_db": gain_db, "phase_deg": phase_deg}
     figures: dict[str, Any] = {
         "origin": bench.origin,
@@ -29,7 +33,7 @@ def conclude(
         "gain_spread_db": float(np.ptp(gain_db[~found.dead])),
         "noise_db": float(db(found.sigma / np.abs(found.patterns).max())),
     }
-    plots = loop_plots.of_calibration(found, bench.array, bench.table)
+    plots = of_calibration(found, bench.array, bench.table)
     if len(found.angles_deg) == 1:
         figures["angle_deg"] = float(found.angles_deg[0])
     if quality := found.quality:
@@ -57,7 +61,7 @@ def conclude(
     return Result(summary, folder.path)
 
 
-def drift_figures(drift: Drift) -> dict[str, Any]:
+def drift_figures(drift: DriftCheck) -> dict[str, Any]:
     return {
         "drift_deg": drift.channels_deg,
         "drift_limit_deg": drift.limit_deg,
@@ -137,3 +141,52 @@ def _of_structure(structure: Structure) -> list[Chart]:
             caption=caption,
         ),
     ]
+
+
+def channel_errors(calibration: Calibration, model: Array) -> tuple[Reals, Reals]:
+    """Each channel's gain (dB) and phase (°) at boresight, against the model and the others."""
+    nominal = calibration.tuned(model).response(BORESIGHT)[0]
+    ratio = calibration.response(model, BORESIGHT) / np.where(nominal == 0, 1, nominal)
+    alive = ~calibration.dead
+    return db(ratio) - db(ratio[alive]).mean(), np.angle(ratio / ratio[alive][0], deg=True)
+
+
+def of_calibration(calibration: Calibration, model: Array, nominal: StateTable) -> list[Chart]:
+    gain_db, phase_deg = channel_errors(calibration, model)
+    gains = calibration.table.gains[:, 0]
+    law = db(gains[:, :, 0] / nominal.gains[:, 0, :, 0])
+    ideal = nominal.gains[:, 0, -1]
+    turn = gains[:, -1] / np.where(calibration.reversed[:, None], ideal.conj(), ideal)
+
+    def family(title: str, x: Reals, curves: Reals, labels: tuple[str, str]) -> Chart:
+        alive = np.flatnonzero(~calibration.dead)
+        traces = [line(str(n + 1), x, curves[n], width=1.2) for n in alive]
+        return Chart(title, traces, chart.axes(*labels) | {"showlegend": len(traces) <= 12})
+
+    def each(title: str, values: Reals, unit: str, colour: str, sigma: Reals | None) -> Chart:
+        bars = chart.bars(title, np.where(calibration.dead, np.nan, values), colour)
+        if sigma is not None:
+            bars["error_y"] = {"array": chart.numbers(sigma, 3), "thickness": 1}
+        return Chart(title, [bars], chart.axes("element", unit, range=[0.4, len(values) + 0.6]))
+
+    quality = calibration.quality
+    sigmas = (quality.gain_sigma_db, quality.phase_sigma_deg) if quality else (None, None)
+    found = [
+        each("Channel gain errors", gain_db, "from the mean (dB)", BLUE, sigmas[0]),
+        each("Channel phase errors", phase_deg, "from the first element (°)", ORANGE, sigmas[1]),
+    ]
+    if calibration.has_tables:
+        gain_codes, phase_codes = np.arange(law.shape[1]), np.arange(turn.shape[1])
+        turn_deg = np.angle(turn, deg=True)
+        found += [
+            family("Gain law (fitted)", gain_codes, law, ("gain code", "from nominal (dB)")),
+            family(
+                "Phase codes (fitted)", phase_codes, turn_deg, ("phase code", "from nominal (°)")
+            ),
+        ]
+    if len(calibration.angles_deg) > 1:
+        patterns = db(calibration.patterns.T)
+        found.append(
+            family("Element patterns", calibration.angles_deg, patterns, ("angle (°)", "S21 (dB)"))
+        )
+    return found

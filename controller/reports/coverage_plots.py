@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions, from_uv, spherical
 from ...model.goals.earth_view import View
 from ...model.goals.goal import Goal

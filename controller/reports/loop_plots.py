@@ -1,20 +1,22 @@
-"""The plots of a calibration and of a run of the loop."""
+"""The plots of a run of the loop."""
 
 from typing import Any
 
 import numpy as np
 
-from ...calibration.data.calibration import Calibration
 from ...calibration.loop.beamformer_loop import LoopState
 from ...calibration.prediction.known_array import KnownArray
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
-from ...model.directions import BORESIGHT, cut
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
+from ...model.directions import cut
 from ...model.goals.goal import Goal
 from ...model.hardware.codes import StateTable
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
 from ...model.units import Reals, db
 from . import chart, pattern_plots
+from .calibration_report import of_calibration
 from .chart import BLUE, GREY, ORANGE, RED, Chart, Trace, dots, line
 
 
@@ -69,7 +71,7 @@ def of_run(
     main.caption = caption
     convergence = [_convergence(summary, goal)] if state.final else []
     unseen = []
-    if not model.is_cut and isinstance(model, ModelArray):
+    if isinstance(model, ModelArray) and not model.shapes_one_plane:
         array = KnownArray.of(model, state.calibration).array(goal)
         unseen = [pattern_plots.uv_map(array, state.excitation.carrier, goal, summary)]
         unseen[0].title += " (predicted)"
@@ -106,52 +108,3 @@ def _convergence(summary: dict[str, Any], goal: Goal) -> Chart:
     ticks = {"tickvals": x.tolist(), "ticktext": ["uncalibrated"] * len(before) + [*names, "final"]}
     caption = f"The loop stopped because {summary['stopped']}."
     return Chart("Convergence", traces, chart.axes("", "level (dB)", **ticks), caption=caption)
-
-
-def channel_errors(calibration: Calibration, model: Array) -> tuple[Reals, Reals]:
-    """Each channel's gain (dB) and phase (°) at boresight, against the model and the others."""
-    nominal = calibration.tuned(model).response(BORESIGHT)[0]
-    ratio = calibration.response(model, BORESIGHT) / np.where(nominal == 0, 1, nominal)
-    alive = ~calibration.dead
-    return db(ratio) - db(ratio[alive]).mean(), np.angle(ratio / ratio[alive][0], deg=True)
-
-
-def of_calibration(calibration: Calibration, model: Array, nominal: StateTable) -> list[Chart]:
-    gain_db, phase_deg = channel_errors(calibration, model)
-    gains = calibration.table.gains[:, 0]
-    law = db(gains[:, :, 0] / nominal.gains[:, 0, :, 0])
-    ideal = nominal.gains[:, 0, -1]
-    turn = gains[:, -1] / np.where(calibration.reversed[:, None], ideal.conj(), ideal)
-
-    def family(title: str, x: Reals, curves: Reals, labels: tuple[str, str]) -> Chart:
-        alive = np.flatnonzero(~calibration.dead)
-        traces = [line(str(n + 1), x, curves[n], width=1.2) for n in alive]
-        return Chart(title, traces, chart.axes(*labels) | {"showlegend": len(traces) <= 12})
-
-    def each(title: str, values: Reals, unit: str, colour: str, sigma: Reals | None) -> Chart:
-        bars = chart.bars(title, np.where(calibration.dead, np.nan, values), colour)
-        if sigma is not None:
-            bars["error_y"] = {"array": chart.numbers(sigma, 3), "thickness": 1}
-        return Chart(title, [bars], chart.axes("element", unit, range=[0.4, len(values) + 0.6]))
-
-    quality = calibration.quality
-    sigmas = (quality.gain_sigma_db, quality.phase_sigma_deg) if quality else (None, None)
-    found = [
-        each("Channel gain errors", gain_db, "from the mean (dB)", BLUE, sigmas[0]),
-        each("Channel phase errors", phase_deg, "from the first element (°)", ORANGE, sigmas[1]),
-    ]
-    if calibration.has_tables:
-        gain_codes, phase_codes = np.arange(law.shape[1]), np.arange(turn.shape[1])
-        turn_deg = np.angle(turn, deg=True)
-        found += [
-            family("Gain law (fitted)", gain_codes, law, ("gain code", "from nominal (dB)")),
-            family(
-                "Phase codes (fitted)", phase_codes, turn_deg, ("phase code", "from nominal (°)")
-            ),
-        ]
-    if len(calibration.angles_deg) > 1:
-        patterns = db(calibration.patterns.T)
-        found.append(
-            family("Element patterns", calibration.angles_deg, patterns, ("angle (°)", "S21 (dB)"))
-        )
-    return found

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...model.analysis.limits import in_one_pattern
-from ...model.analysis.metrics import evaluate_pattern
+from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.analysis.tolerance import Yield
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import angle_of, cut, from_uv, in_cut, phi_of, spherical, theta_of
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
@@ -67,7 +69,7 @@ def cut_chart(title: str, traces: list[Trace], floor: float, top: float = 0) -> 
 
 
 def cut_angles(array: Array) -> Reals:
-    if isinstance(array, MeasuredArray) and array.is_cut:
+    if isinstance(array, MeasuredArray) and array.known_in_one_plane:
         return angle_of(array.directions)
     size = array.extent_wl.max() if isinstance(array, ModelArray) else 0
     steps = np.linspace(-1, 1, int(np.clip(40 * size, 720, 20_000)) // 2 * 2 + 1)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ...calibration.data.switch_calibration import SwitchCalibration
 from ...calibration.loop.pulse_correction import Corrector
 from ...calibration.loop.switch_loop import SwitchState
-from ...calibration.procedures.switches import SwitchCalibration
 from ...model.analysis.sidebands import Sidebands
 from ...model.arrays.base import Array
 from ...model.directions import cut

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ...model.analysis.figures import Metrics
 from ...model.analysis.goal_checks import Margin
 from ...model.analysis.judging import ONLY_BY_DESIGN
 from ...model.analysis.limits import stated
-from ...model.analysis.metrics import Metrics, evaluate
+from ...model.analysis.metrics import evaluate
 from ...model.analysis.tolerance import Tolerance, Yield, estimate_yield
 from ...model.analysis.verdict import Verdict
 from ...model.arrays.base import Array

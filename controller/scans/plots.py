@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...calibration.corrections.range_drift import Drift
+from ...calibration.corrections.range_drift import RangeDrift
 from ...calibration.corrections.time_gate import Gate
 from ...model.goals.goal import Goal
 from ...model.patterns.pattern import Pattern
@@ -12,7 +12,7 @@ from ...model.units import Reals, db
 from ..reports import chart, pattern_plots
 from ..reports.chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, dots, line, numbers
 from .reduction import Reduced
-from .stops import Scan
+from .stops import ScanStops
 
 _MOST_POINTS, _MOST_CELLS, _MOST_BEAMS = 3601, 241, 32
 _FLOOR_DB = -50.0
@@ -22,7 +22,7 @@ def _some(count: int, most: int) -> slice:
     return slice(None, None, -(-count // most))
 
 
-def of_beam(scan: Scan, beam: Reduced, own_hz: float | None, goal: Goal | None) -> list[Chart]:
+def of_beam(scan: ScanStops, beam: Reduced, own_hz: float | None, goal: Goal | None) -> list[Chart]:
     pattern = beam.at(own_hz)
     if scan.size == 1:
         return []
@@ -69,7 +69,7 @@ def of_beams(names: Sequence[str], beams: Sequence[Reduced], own_hz: float | Non
     return pattern_plots.cut_chart("Beams", traces[_some(len(traces), _MOST_BEAMS)], _FLOOR_DB)
 
 
-def of_harmonics(scan: Scan, beam: Reduced) -> list[Chart]:
+def of_harmonics(scan: ScanStops, beam: Reduced) -> list[Chart]:
     """The peak of each harmonic, and in a cut the patterns of the beam's own and the strongest."""
     pattern = beam.pattern
     level_db = db(pattern.values[:, 0]) - db(pattern.field).max()
@@ -87,7 +87,7 @@ def of_harmonics(scan: Scan, beam: Reduced) -> list[Chart]:
 
 
 def of_band(
-    scan: Scan, beam: Reduced, frequencies_hz: Reals, to_gain_db: Reals | None
+    scan: ScanStops, beam: Reduced, frequencies_hz: Reals, to_gain_db: Reals | None
 ) -> list[Chart]:
     name, unit = ("Peak level", "dB") if to_gain_db is None else ("Peak gain", "dBi")
     peak_db = beam.peak_db + (0 if to_gain_db is None else to_gain_db)
@@ -110,7 +110,7 @@ def of_gate(gate: Gate, power: Reals) -> Chart:
     return Chart("Paths and the gate", traces, chart.axes("delay (ns)", "level (dB)", [-70, 3]))
 
 
-def of_drift(drift: Drift) -> Chart:
+def of_drift(drift: RangeDrift) -> Chart:
     visits, some = np.arange(len(drift.times)) + 1, _some(len(drift.times), _MOST_POINTS)
     layout = chart.axes("visit to the reference", "level (dB)")
     layout["yaxis2"] = {"title": {"text": "phase (°)"}, "overlaying": "y", "side": "right"}

@@ -8,11 +8,11 @@ from typing import IO
 
 import numpy as np
 
-from ...calibration.corrections.range_drift import Drift
+from ...calibration.corrections.range_drift import RangeDrift
 from ...calibration.corrections.time_gate import Gate
 from ...model.directions import from_az_el, phi_of, theta_of
 from ...model.errors import ReadingsError, note
-from ...model.hardware.codes import Reading
+from ...model.hardware.reading import Reading
 from ...model.patterns.pattern import Origin, Pattern
 from ...model.units import Complexes, Reals, db
 from .stops import Stop
@@ -59,7 +59,7 @@ class ScanData:
         self._references: list[tuple[float, Complexes]] = []
         self._is_cut = True
         self._noises: list[float] = []
-        self.drift: Drift | None = None
+        self.drift: RangeDrift | None = None
         self.gate: Gate | None = None
         self.delay_power: Reals = np.zeros(0)
         """Summed over the sweeps, at each of the gate's delays."""
@@ -109,7 +109,7 @@ class ScanData:
     def correct(self, gate: Gate | None, find_centre: bool) -> None:
         """Once all is read, settle the drift, and the gate: at will on the strongest path."""
         if self._references:
-            self.drift = Drift(*map(np.array, zip(*self._references, strict=True)))
+            self.drift = RangeDrift(*map(np.array, zip(*self._references, strict=True)))
         if gate:
             blocks = (
                 values[..., 0] for beam in range(self._beams) for _, values in self._blocks(beam)

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...model.analysis.figures import Metrics
 from ...model.analysis.judging import unjudged
-from ...model.analysis.metrics import Metrics, evaluate_pattern
+from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.analysis.verdict import Verdict
 from ...model.arrays.base import Array
 from ...model.directions import cut, phi_of, theta_of
@@ -24,7 +25,7 @@ from ..storage.run_folder import Result, RunFolder
 from . import plots
 from .gain_comparison import Comparison
 from .reduction import Reduced, ScanData
-from .stops import Scan, Stop
+from .stops import ScanStops, Stop
 
 _BRIEF = (
     "goal_met",
@@ -39,7 +40,7 @@ _BRIEF = (
 
 
 def conclude(
-    folder: RunFolder, bench: Bench, scan: Scan, beams: Beams, data: ScanData, gain: Comparison
+    folder: RunFolder, bench: Bench, scan: ScanStops, beams: Beams, data: ScanData, gain: Comparison
 ) -> Result:
     own_hz, to_gain_db = data.nearest_hz(bench.array.frequency_hz), gain.to_gain_db(folder, bench)
     names = ["pattern.csv", *(f"pattern-{number}.csv" for number in range(2, len(beams) + 1))]
@@ -87,7 +88,7 @@ class _Judged(NamedTuple):
 
 @dataclass(frozen=True)
 class _Judge:
-    scan: Scan
+    scan: ScanStops
     data: ScanData
     to_gain_db: Reals | None
     array: Array | None
@@ -194,7 +195,7 @@ def _write_band(
 
 
 def _charts(
-    scan: Scan,
+    scan: ScanStops,
     beams: Beams,
     goal: Goal | None,
     reduced: list[Reduced],

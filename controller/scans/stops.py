@@ -12,7 +12,8 @@ from ...calibration.acquisition.electronic_scan import TURNS
 from ...calibration.acquisition.stops import check_reach, fill, named_angles
 from ...model.analysis.goal_checks import Checks
 from ...model.analysis.limits import in_one_pattern
-from ...model.arrays.base import MeasuredArray, ModelArray
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import BORESIGHT, Directions, angle_of, from_az_el
 from ...model.errors import InputError, note
 from ...model.goals.goal import Goal
@@ -37,7 +38,7 @@ class Stop(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class ScanStops:
     """Each beam is read at each stop. Every `revisit` stops, the first is read at `anchor`."""
 
     angles_deg: Reals
@@ -108,7 +109,7 @@ def plan(
     elevation_step_deg: float,
     electronic: bool | None,
     revisit: int | None,
-) -> Scan:
+) -> ScanStops:
     """Check a scan against the bench and the goals, and lay out its stops."""
     if electronic is None:
         electronic = bench.limits_deg is None and beams.can_steer
@@ -129,7 +130,7 @@ def plan(
         with suppress(InputError):  # a goal that nobody asked to judge does not bind the scan
             columns = _angles(bench, electronic, ends_deg, step_deg, goals + inherited)
     anchor = _nearest_stop(beams.peak() if revisit else BORESIGHT, columns, rows)
-    scan = Scan(columns, rows, len(beams), electronic, revisit, anchor)
+    scan = ScanStops(columns, rows, len(beams), electronic, revisit, anchor)
     _check_grid(scan, goals)
     return scan
 
@@ -198,7 +199,7 @@ def _steps(low: float, high: float, step_deg: float) -> Reals:
     return np.unique(np.append(np.arange(low, high - 1e-6, step_deg).round(6), high))
 
 
-def _check_grid(scan: Scan, goals: Sequence[Goal]) -> None:
+def _check_grid(scan: ScanStops, goals: Sequence[Goal]) -> None:
     """Refuse a two-axis scan that is too large, or that misses what a goal speaks of."""
     if scan.size > _MOST_STOPS:
         raise InputError(f"{scan.size:,} stops are over {_MOST_STOPS:,}: widen the steps")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...model.analysis.metrics import Metrics
+from ...model.analysis.figures import Metrics
 from ...model.arrays.base import Array
 from ...model.errors import InputError
 from ...model.formats.named_arrays import CODE_COLUMNS

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ...model.arrays.base import Array, MeasuredArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
 from ...model.directions import BORESIGHT
 from ...model.formats import api
 from ...model.hardware.excitation import Excitation

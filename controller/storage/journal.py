@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...model.errors import InputError
-from ...model.hardware.codes import Codes, Reading
+from ...model.hardware.codes import Codes
+from ...model.hardware.reading import Reading
 
 FILE_NAME = "readings.csv"
 _COLUMNS = (

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ... import configs
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
 from ...model.arrays.field_sum import steering
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions, cut, in_cut
 from ...model.errors import InputError
 from ...model.formats.api import read_element_patterns

@@ -6,7 +6,8 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ...model.errors import InputError
-from ...model.hardware.codes import Codes, Reading, StateTable
+from ...model.hardware.codes import Codes, StateTable
+from ...model.hardware.reading import Reading
 from ...model.units import Complexes, Mask
 from ..adar1000_law import BEAM_SLOTS, Mode, check_slot, nominal_table
 from ..axes import GimbalSettings

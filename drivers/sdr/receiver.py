@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ...model.errors import InputError, InstrumentError, note
-from ...model.hardware.codes import Reading
+from ...model.hardware.reading import Reading
 from ...model.support.toml_tables import Ascending, Count, Hertz, Number
 from ...model.units import Complexes, db
 from ..protocols import Overload, ReceiverSettings, Setup

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.base import Array, ModelArray
+from ..arrays.base import Array
+from ..arrays.model_array import ModelArray
 from ..directions import Directions, angle_of, in_cut, phi_of, separation_deg, theta_of
 from ..goals.goal import Goal
 from ..peaks.lobes import Lobes
@@ -142,7 +143,7 @@ def reference_of(lobes: Lobes, goal: Goal | None) -> Directions:
 
 def _as_seen(array: Array, beam: Directions) -> Directions:
     """A line along x has the same field on a whole cone, which the φ = 0 cut crosses."""
-    is_line = isinstance(array, ModelArray) and array.is_cut and array.is_flat
+    is_line = isinstance(array, ModelArray) and array.shapes_one_plane and array.is_flat
     return on_cone(beam) if is_line and not in_cut(beam) else beam
 
 

@@ -6,7 +6,8 @@ from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from ..arrays.base import Array, MeasuredArray
+from ..arrays.base import Array
+from ..arrays.measured_array import MeasuredArray
 from ..directions import BORESIGHT, cut, describe, separation_deg
 from ..errors import InputError, note
 from ..goals.goal import Coverage, Goal, Region

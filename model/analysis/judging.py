@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays.base import Array, MeasuredArray, ModelArray
+from ..arrays.base import Array
+from ..arrays.measured_array import MeasuredArray
+from ..arrays.model_array import ModelArray
 from ..directions import separation_deg
 from ..goals.goal import Goal
 from ..patterns.between_samples import Between

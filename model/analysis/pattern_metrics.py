@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays.base import Array, MeasuredArray
+from ..arrays.base import Array
+from ..arrays.measured_array import MeasuredArray
 from ..directions import in_cut
 from ..errors import InputError
 from ..goals.goal import Goal

@@ -4,7 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays.base import Array, ModelArray
+from ..arrays.base import Array
+from ..arrays.model_array import ModelArray
 from ..directions import Directions, angle_of, cut, in_cut, phi_of, theta_of
 from ..goals.area import Area
 from ..goals.goal import Goal

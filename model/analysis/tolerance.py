@@ -7,7 +7,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays.base import Array, ModelArray
+from ..arrays.base import Array
+from ..arrays.model_array import ModelArray
 from ..errors import InputError
 from ..goals.goal import Goal
 from ..hardware.excitation import Excitation

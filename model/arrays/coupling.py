@@ -1,7 +1,6 @@
 """Mutual coupling from an S-matrix."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -37,15 +36,3 @@ class Coupling:
                 "give the array a frequency in that range"
             )
         return make_interp_spline(self.frequencies_hz, self.s, k=1)(frequency_hz)
-
-
-def read_coupling(
-    path: str | Path, radiates: Literal["current", "voltage"] = "current"
-) -> Coupling:
-    """Read an S-matrix from a Touchstone, CITI, MDIF or Keysight CSV file."""
-    from .. import formats
-
-    found = formats.read(Path(path), formats.ReadOptions())
-    if not isinstance(found, formats.Traces):
-        raise InputError(f"{path}: holds no S-parameters: give a Touchstone file")
-    return Coupling(found.matrix(), found.frequencies_hz, radiates)

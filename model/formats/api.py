@@ -1,12 +1,15 @@
-"""Reading and writing positions, weights, codes, patterns and states."""
+"""Reading and writing positions, weights, codes, patterns, states and S-matrices."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from .. import formats
-from ..arrays.base import Array, MeasuredArray, ModelArray
+from ..arrays.base import Array
+from ..arrays.coupling import Coupling
+from ..arrays.measured_array import MeasuredArray
+from ..arrays.model_array import ModelArray
 from ..directions import frames
 from ..errors import InputError
 from ..hardware.codes import Codes, StateTable
@@ -185,3 +188,13 @@ def write_pattern(path: str | Path, pattern: Pattern) -> None:
     if np.iscomplexobj(field):
         columns |= {"re": field.real, "im": field.imag}
     write_table(Path(path), columns | {"level_db": db(field)})
+
+
+def read_coupling(
+    path: str | Path, radiates: Literal["current", "voltage"] = "current"
+) -> Coupling:
+    """Read an S-matrix from a Touchstone, CITI, MDIF or Keysight CSV file."""
+    found = formats.read(Path(path), ReadOptions())
+    if not isinstance(found, Traces):
+        raise InputError(f"{path}: holds no S-parameters: give a Touchstone file")
+    return Coupling(found.matrix(), found.frequencies_hz, radiates)

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from .. import layouts
-from ..arrays.base import Array, ModelArray, check_count
-from ..arrays.coupling import read_coupling
+from ..arrays.base import Array
+from ..arrays.model_array import ModelArray, check_count
 from ..elements import (
     AxialDipole,
     CircularPatch,
@@ -35,7 +35,7 @@ from ..support.toml_tables import (
 )
 from ..units import SPEED_OF_LIGHT, Integers, Reals, parse_quantity
 from . import ReadOptions
-from .api import read_element_patterns, read_positions
+from .api import read_coupling, read_element_patterns, read_positions
 
 _ELEMENTS: dict[str, tuple[Callable[..., Element], str | None]] = {
     "isotropic": (Isotropic, None),

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays.base import MeasuredArray
+from ..arrays.measured_array import MeasuredArray
 from ..directions import Directions, cut, in_cut, spherical
 from ..errors import InputError, note
 from ..patterns.pattern import Origin, Pattern

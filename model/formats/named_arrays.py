@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.base import MeasuredArray, ModelArray
+from ..arrays.measured_array import MeasuredArray
+from ..arrays.model_array import ModelArray
 from ..directions import Directions, angle_of, in_cut, phi_of, theta_of
 from ..hardware.codes import Codes
 from ..hardware.excitation import Excitation

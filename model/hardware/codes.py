@@ -1,4 +1,4 @@
-"""The codes that a beamformer takes, the complex gain of each, and what a receiver reads."""
+"""The codes that a beamformer takes, and the complex gain of each."""
 
 from dataclasses import dataclass
 
@@ -115,15 +115,3 @@ class StateTable:
             if distance.min() < abs(weight):
                 states[channel] = distance.argmin()
         return self.codes(states)
-
-
-@dataclass(frozen=True)
-class Reading:
-    """One triggered reading of a receiver, and the standard error that its own scatter shows."""
-
-    value: complex
-    noise: float = 0.0
-    channels: tuple[complex, ...] = ()
-    """From a radio, the part of `value` that each of its channels gave."""
-    series: tuple[complex, ...] = ()
-    """What else the same trigger gave: the points of a frequency sweep, or harmonics."""

@@ -8,7 +8,9 @@ from itertools import product
 import numpy as np
 from pydantic import PrivateAttr
 
-from ..arrays.base import Array, MeasuredArray, ModelArray
+from ..arrays.base import Array
+from ..arrays.measured_array import MeasuredArray
+from ..arrays.model_array import ModelArray
 from ..directions import Directions, cut
 from ..goals.goal import Goal
 from ..support.toml_tables import blame

@@ -8,7 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays.base import Array, MeasuredArray, ModelArray
+from ..arrays.base import Array
+from ..arrays.measured_array import MeasuredArray
+from ..arrays.model_array import ModelArray
 from ..directions import Directions
 from ..elements import Isotropic
 from ..goals.area import Area

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays.base import ModelArray
 from ..arrays.field_sum import blocks
+from ..arrays.model_array import ModelArray
 from ..directions import Directions, cut, frames, from_uv, spherical
 from ..elements import Isotropic
 from ..errors import InputError

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays.base import ModelArray
 from ..arrays.field_sum import Aperture, blocks, steering
+from ..arrays.model_array import ModelArray
 from ..directions import Directions
 from ..units import Complexes, Integers, Reals
 from .operating_range import OperatingRange

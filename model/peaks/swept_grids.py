@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays.base import MeasuredArray, ModelArray
+from ..arrays.measured_array import MeasuredArray
+from ..arrays.model_array import ModelArray
 from ..directions import Directions, from_uv
 from ..errors import InputError
 from ..goals.area import Area

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Bearing, Directions, angle_of, phi_of, theta_of, toward
 from ...model.errors import InputError, note
 from ...model.patterns.pattern import Pattern

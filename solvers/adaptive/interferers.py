@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...model.units import Complexes, Reals
-from .looks import Look
+from .captures import Capture
 from .steering import Steerer
 
 _COARSE = 5  # steps of the steerer's angles to one of the fit's
@@ -23,9 +23,9 @@ class Interferer:
 
 
 def find_interferers(
-    steerer: Steerer, scan: Sequence[Look], tone_hz: float, noise: float, most: int
+    steerer: Steerer, scan: Sequence[Capture], tone_hz: float, noise: float, most: int
 ) -> list[Interferer]:
-    """The few bearings and powers that best explain the channels' covariance in every look.
+    """The few bearings and powers that best explain the channels' covariance in every capture.
 
     It is a matching pursuit, with each bearing sought again once the others are known. `noise` is
     the power of one channel's own.
@@ -33,12 +33,12 @@ def find_interferers(
     from scipy.optimize import nnls
 
     responses, eye = steerer.responses[::_COARSE], np.eye(len(steerer.members))
-    seen = np.array([look.rest(tone_hz) for look in scan])
-    sizes = np.array([np.vdot(look.weights, look.weights).real for look in scan])
+    seen = np.array([capture.rest(tone_hz) for capture in scan])
+    sizes = np.array([np.vdot(capture.weights, capture.weights).real for capture in scan])
     totals = np.trace(seen, axis1=1, axis2=2).real
     scales = (totals + 0.05 * sizes * np.max(totals / sizes))[:, None, None]  # errors go by power
     target = ((seen - noise * eye) / scales).ravel().view(float)
-    heard = np.stack([steerer.heard(look.weights, responses) for look in scan], axis=1)
+    heard = np.stack([steerer.heard(capture.weights, responses) for capture in scan], axis=1)
     atoms = heard[..., None] * heard[..., None, :].conj() / scales
     atoms = atoms.reshape(len(responses), -1).view(float)
 

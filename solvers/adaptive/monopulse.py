@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...model.units import Reals, amplitude
-from .looks import LOBE, Look
+from .captures import LOBE, Capture
 from .steering import STEP_DEG, Steerer
 
 _FOUND, _KEPT = 60.0, 20.0  # the prominence of a line anywhere, and where one is expected
@@ -26,7 +26,7 @@ class Follower:
         self.level = 0.0
         """What one element gives from the source."""
         self.misses = 0
-        """The looks in a row that should have shown the tone, and did not."""
+        """The captures in a row that should have shown the tone, and did not."""
         self._restart(angle_deg)
 
     def _restart(self, angle_deg: float) -> None:
@@ -46,20 +46,20 @@ class Follower:
         self._state[0] = np.clip(self._state[0], *self._steerer.angles_deg[[0, -1]])
         self._spread = _MOTION @ self._spread @ _MOTION.T + _JOLTS
 
-    def follow(self, look: Look) -> None:
-        """Take in a look through a beam that is on the source.
+    def follow(self, capture: Capture) -> None:
+        """Take in a capture through a beam that is on the source.
 
         The bearing is the one at which the two channels should have the ratio that they do have.
         For a plain beam, that is monopulse's difference over sum.
         """
-        steerer, index = self._steerer, self._tone(look)
+        steerer, index = self._steerer, self._tone(capture)
         self.misses += 1
         if index is None:
             return
         here, reach = steerer.index(self.angle_deg), round(0.9 * steerer.beamwidth_deg / STEP_DEG)
         window = slice(max(here - reach, 0), here + reach + 1)
-        heard, tone = steerer.heard(look.weights, steerer.responses[window]), look.bins[index]
-        errors = look.background(index) + np.diag((_MODEL_ERROR * np.abs(tone)) ** 2)
+        heard, tone = steerer.heard(capture.weights, steerer.responses[window]), capture.bins[index]
+        errors = capture.background(index) + np.diag((_MODEL_ERROR * np.abs(tone)) ** 2)
         blind = heard[:, ::-1] * [1, -1]  # the mix of the channels that cancels each bearing
         variances = np.sum(blind @ errors * blind.conj(), axis=1).real
         costs = np.abs(blind @ tone) ** 2 / (variances + 1e-300)
@@ -67,7 +67,7 @@ class Follower:
         level = float(np.linalg.norm(tone) / np.linalg.norm(heard[best]))
         if level < _FADED * self.level:  # it has left the beam, and is heard through a sidelobe
             return
-        self.misses, self.frequency_hz = 0, float(look.frequencies_hz[index])
+        self.misses, self.frequency_hz = 0, float(capture.frequencies_hz[index])
         self.level += 0.05 * (level - self.level)
         bend = (costs[best - 1] - 2 * costs[best] + costs[best + 1]) / STEP_DEG**2
         self._correct(float(steerer.angles_deg[window][best]), 1 / max(bend, 1e-3))
@@ -81,16 +81,16 @@ class Follower:
         self._state = self._state + gain * surprise
         self._spread = self._spread - np.outer(gain, self._spread[0])
 
-    def _tone(self, look: Look) -> int | None:
-        first = look.index(self.frequency_hz) - LOBE
-        if first < 0 or first + 2 * LOBE >= len(look.bins):
+    def _tone(self, capture: Capture) -> int | None:
+        first = capture.index(self.frequency_hz) - LOBE
+        if first < 0 or first + 2 * LOBE >= len(capture.bins):
             return None
-        near = look.bins[first : first + 2 * LOBE + 1]
-        whitened = np.linalg.solve(look.background(first + LOBE), near.T).T
+        near = capture.bins[first : first + 2 * LOBE + 1]
+        whitened = np.linalg.solve(capture.background(first + LOBE), near.T).T
         heights = np.sum(near.conj() * whitened, axis=1).real
         return first + int(heights.argmax()) if heights.max() > _KEPT else None
 
-    def acquire(self, scan: Sequence[Look]) -> bool:
+    def acquire(self, scan: Sequence[Capture]) -> bool:
         """Find the tone nearest its last frequency in a scan, and the bearing that fits it best."""
         lines_hz = self._lines(scan)
         if len(self._others_hz):
@@ -102,10 +102,10 @@ class Follower:
             return False
         self.frequency_hz = float(lines_hz[np.abs(lines_hz - self.frequency_hz).argmin()])
         steerer, agreement, norms = self._steerer, 0.0, 1e-300
-        for look in scan:  # each capture has a phase of its own, and all share one amplitude
-            index = look.index(self.frequency_hz)
-            tone, heard = look.bins[index], steerer.heard(look.weights, steerer.responses)
-            errors = look.background(index) + (0.1 * steerer.scale) ** 2 * np.eye(len(tone))
+        for capture in scan:  # each capture has a phase of its own, and all share one amplitude
+            index = capture.index(self.frequency_hz)
+            tone, heard = capture.bins[index], steerer.heard(capture.weights, steerer.responses)
+            errors = capture.background(index) + (0.1 * steerer.scale) ** 2 * np.eye(len(tone))
             whitened = np.linalg.solve(errors, heard.T).T.conj()
             agreement += np.abs(whitened @ tone)
             norms += np.sum(whitened * heard, axis=1).real
@@ -115,27 +115,27 @@ class Follower:
         self.note_others(scan)
         return True
 
-    def note_others(self, scan: Sequence[Look]) -> None:
+    def note_others(self, scan: Sequence[Capture]) -> None:
         """Remember the other tones, so that none is taken for the source once that is lost."""
         lines_hz = self._lines(scan)
         is_other = np.abs(lines_hz - self.frequency_hz) > LOBE * scan[0].bin_hz
         if not is_other.all():
             self._others_hz = lines_hz[is_other]
 
-    def _lines(self, scan: Sequence[Look]) -> Reals:
-        """The frequencies of the tones that stand out in any look."""
+    def _lines(self, scan: Sequence[Capture]) -> Reals:
+        """The frequencies of the tones that stand out in any capture."""
         found: dict[float, float] = {}
-        for look in scan:
-            own = np.sum(np.abs(look.bins) ** 2, axis=1) * look.clear()
+        for capture in scan:
+            own = np.sum(np.abs(capture.bins) ** 2, axis=1) * capture.clear()
             least = (_FAINTEST * self._steerer.scale) ** 2 * np.vdot(
-                look.weights, look.weights
+                capture.weights, capture.weights
             ).real
             is_peak = (own > np.roll(own, 1)) & (own >= np.roll(own, -1))
             peaks = np.flatnonzero(is_peak & (own > max(least, 1e-5 * own.max())))
             # Noise from an interferer may hide the tone's peak, so its last place is tried too.
-            for index in {*peaks[np.argsort(-own[peaks])[:4]], self._tone(look)} - {None}:
-                if own[index] > least and (height := look.prominence(index)) > _FOUND:
-                    frequency_hz = float(look.frequencies_hz[index])
+            for index in {*peaks[np.argsort(-own[peaks])[:4]], self._tone(capture)} - {None}:
+                if own[index] > least and (height := capture.prominence(index)) > _FOUND:
+                    frequency_hz = float(capture.frequencies_hz[index])
                     found[frequency_hz] = max(height, found.get(frequency_hz, 0))
         lines_hz: list[float] = []
         for frequency_hz in sorted(found, key=found.__getitem__, reverse=True):

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...model.hardware.codes import Codes
 from ...model.units import Complexes, amplitude
+from .captures import Capture, CapturePlan, Clipped
 from .interferers import Interferer, find_interferers
-from .looks import Clipped, Look, Plan
 from .monopulse import Follower
 from .steering import Steerer
 
@@ -21,7 +21,7 @@ _GOAL, _ENOUGH = 10 ** (-40 / 10), 10 ** (-28 / 10)  # of the interference in a 
 _ROUNDS, _PATIENCE = 14, 4
 _IN_BEAM = 0.7  # the overlap beyond which a null would take the signal with it
 _SAME = 0.95  # and beyond which two interferers are one
-_REVIEW = 150  # captures between looks at the plain beam
+_REVIEW = 150  # captures between two through the plain beam
 _RETRIM = 20  # captures between tries at a null that is short of the goal
 _FINEST = 0.012  # of a nudge: about one gain code of one element
 _QUIETEST = amplitude(-36)
@@ -55,16 +55,16 @@ class Nuller:
         beam = self._beam
         return self._plain / beam.power if beam and beam.power < np.inf else None
 
-    def measure_noise(self) -> Plan[None]:
-        look = yield from self._sound(np.zeros(len(self._steerer.table), complex))
-        self._noise = float(look.rest(self._follower.frequency_hz).sum().real)
+    def measure_noise(self) -> CapturePlan[None]:
+        capture = yield from self._sound(np.zeros(len(self._steerer.table), complex))
+        self._noise = float(capture.rest(self._follower.frequency_hz).sum().real)
 
-    def _unwanted(self, look: Look, level: float) -> float:
-        power = look.rest(self._follower.frequency_hz).sum().real
+    def _unwanted(self, capture: Capture, level: float) -> float:
+        power = capture.rest(self._follower.frequency_hz).sum().real
         return max(power - self._noise, 0.05 * self._noise, 1e-30) / level**2
 
-    def _sound(self, weights: Complexes) -> Plan[Look]:
-        """A look through these weights, turned down until the receiver does not clip."""
+    def _sound(self, weights: Complexes) -> CapturePlan[Capture]:
+        """A capture through these weights, turned down until the receiver does not clip."""
         while True:
             try:
                 return (yield self._steerer.codes(self._level * weights))
@@ -80,18 +80,18 @@ class Nuller:
         nulls = np.array([one.response for one in self._nulls(angle_deg)])
         return self._steerer.beam(angle_deg, nulls, split)
 
-    def scan(self, activity: str) -> Plan[list[Look]]:
+    def scan(self, activity: str) -> CapturePlan[list[Capture]]:
         """Beams over the whole range, each with nulls on the known interferers."""
-        self.activity, looks = activity, []
+        self.activity, captures = activity, []
         for angle_deg in self._steerer.search_deg:
-            looks.append((yield from self._sound(self._weights(angle_deg))))
+            captures.append((yield from self._sound(self._weights(angle_deg))))
         self._level = 1.0
-        return looks
+        return captures
 
-    def learn(self, scan: list[Look], most: int = _MOST) -> None:
+    def learn(self, scan: list[Capture], most: int = _MOST) -> None:
         """Add the interferers that a scan shows, if it shows more than noise."""
         tone_hz, noise = self._follower.frequency_hz, self._noise / len(self._steerer.members)
-        if self.enabled and max(self._unwanted(look, 1) for look in scan) > 3 * self._noise:
+        if self.enabled and max(self._unwanted(capture, 1) for capture in scan) > 3 * self._noise:
             most = min(most, _MOST - len(self.interferers))
             for new in find_interferers(self._steerer, scan, tone_hz, noise, most):
                 overlaps = (
@@ -103,8 +103,8 @@ class Nuller:
     def forget(self) -> None:
         self.interferers, self._beam, self._review_at = [], None, 0
 
-    def tend(self) -> Plan[None]:
-        """One look through the beam, and whatever that shows to be needed."""
+    def tend(self) -> CapturePlan[None]:
+        """One capture through the beam, and whatever that shows to be needed."""
         beam, follower = self._beam, self._follower
         if not (self.enabled and beam):
             self.interferers, self._beam = [], None
@@ -125,7 +125,7 @@ class Nuller:
         else:
             yield from self._hold(beam)
 
-    def _hold(self, beam: _Beam) -> Plan[None]:
+    def _hold(self, beam: _Beam) -> CapturePlan[None]:
         self.activity = "tracking"
         try:
             power = self._unwanted((yield beam.codes), beam.level)
@@ -144,16 +144,16 @@ class Nuller:
         if (yield from self._is_jammed()):
             yield from self._acquire()
 
-    def _is_jammed(self) -> Plan[bool]:
-        """Look through a plain beam."""
+    def _is_jammed(self) -> CapturePlan[bool]:
+        """Capture through a plain beam."""
         self.activity, follower = "nulling" if self._beam else "tracking", self._follower
         if self.captures % _REVIEW == 0:
             self._level = 1.0
         aim_deg = follower.angle_deg + follower.rate_deg
-        look = yield from self._sound(self._steerer.beam(aim_deg, np.zeros(0)))
-        self._plain = self._unwanted(look, self._level)
+        capture = yield from self._sound(self._steerer.beam(aim_deg, np.zeros(0)))
+        self._plain = self._unwanted(capture, self._level)
         # The source's own skirts, and the receiver's spurs, are nothing to null.
-        own = 3e-4 * look.tone_power(follower.frequency_hz)
+        own = 3e-4 * capture.tone_power(follower.frequency_hz)
         return self.enabled and self._plain * self._level**2 > max(3 * self._noise, own)
 
     def _is_deep(self, share: float) -> bool:
@@ -161,7 +161,7 @@ class Nuller:
         floor = 3 * (share / _ENOUGH) ** 2 + 0.08  # of the noise, which hides what is under it
         return bool(beam and beam.power < max(share * self._plain, floor * self._noise))
 
-    def _acquire(self) -> Plan[None]:
+    def _acquire(self) -> CapturePlan[None]:
         """Find the interferers afresh. While a null will not deepen, look behind it for more."""
         self.forget()
         scan = yield from self.scan("locating")
@@ -181,7 +181,7 @@ class Nuller:
                 break
         self._review_at = self.captures + _REVIEW
 
-    def _settle(self) -> Plan[None]:
+    def _settle(self) -> CapturePlan[None]:
         """Aim a little ahead of the source, null by the model, and trim."""
         follower, reach_deg = self._follower, 0.12 * self._steerer.beamwidth_deg
         lead_deg = float(np.clip(12 * follower.rate_deg, -reach_deg, reach_deg))
@@ -195,7 +195,7 @@ class Nuller:
                 self._beam = beam
                 break
 
-    def _try(self, aim_deg: float, level: float, split: bool) -> Plan[bool]:
+    def _try(self, aim_deg: float, level: float, split: bool) -> CapturePlan[bool]:
         """Set a beam and trim it. False if it clips."""
         ideal = level * self._weights(aim_deg, split)
         self._beam = beam = _Beam(aim_deg, ideal, level, self._steerer.codes(ideal))
@@ -206,7 +206,7 @@ class Nuller:
             return False
         return True
 
-    def _trim(self) -> Plan[None]:
+    def _trim(self) -> CapturePlan[None]:
         self.activity, failures = "nulling", 0
         for _ in range(_ROUNDS):
             assert self._beam
@@ -218,7 +218,7 @@ class Nuller:
             if tried.power < 1.3 * self._beam.power:  # a near tie moves on, to fresh codes
                 self._beam = tried
 
-    def _round(self, beam: _Beam, nulls: list[Interferer], stuck: bool) -> Plan[_Beam]:
+    def _round(self, beam: _Beam, nulls: list[Interferer], stuck: bool) -> CapturePlan[_Beam]:
         """With r left of each interferer and d added, the power is Σ p |r + d|²: linear in r."""
         steerer = self._steerer
         responses, powers = (

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.arrays.base import Array, MeasuredArray, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions, cut, frames, separation_deg, spherical
 from ...model.patterns.interpolation import Samples
 from ...model.units import Complexes, Reals

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...model.arrays.base import Array, MeasuredArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
 from ...model.directions import cut
 from ...model.hardware.codes import Codes, StateTable
 from ...model.units import Complexes, Mask, Reals, amplitude

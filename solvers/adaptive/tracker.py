@@ -1,9 +1,9 @@
-"""Search, track and null, one capture at a time. It touches no instrument: it is told each look."""
+"""Search, track and null, one capture at a time. It touches no instrument."""
 
 from dataclasses import dataclass
 
 from ...model.units import db
-from .looks import Clipped, Look, Plan
+from .captures import Capture, CapturePlan, Clipped
 from .monopulse import Follower
 from .nulling import Nuller
 from .steering import Steerer
@@ -35,7 +35,7 @@ class Fix:
 
 
 class Tracker:
-    """Set `codes`, capture, and pass the look to `update`; and again."""
+    """Set `codes`, take a capture, and pass it to `update`; and again."""
 
     def __init__(self, steerer: Steerer, frequency_hz: float, nulling: bool = True) -> None:
         self._follower = Follower(steerer, frequency_hz, 0.0)
@@ -49,19 +49,19 @@ class Tracker:
         """Where the tone was last seen."""
         return self._follower.frequency_hz
 
-    def update(self, look: Look | None) -> Fix:
+    def update(self, capture: Capture | None) -> Fix:
         """None stands for a capture that clipped. `Clipped` is raised if no state avoids that."""
         follower, nuller, activity = self._follower, self._nuller, self._nuller.activity
         nuller.enabled, nuller.captures = self.nulling, nuller.captures + 1
         if self._is_locked:
             follower.coast()
-        if look and activity in ("tracking", "nulling"):
-            follower.follow(look)
+        if capture and activity in ("tracking", "nulling"):
+            follower.follow(capture)
         signal_db = unwanted_db = None
-        if look:
-            signal_db = float(db(look.tone_power(follower.frequency_hz)) / 2)
-            unwanted_db = float(db(look.rest(follower.frequency_hz).sum()) / 2)
-        self.codes = self._plan.send(look) if look else self._plan.throw(Clipped())
+        if capture:
+            signal_db = float(db(capture.tone_power(follower.frequency_hz)) / 2)
+            unwanted_db = float(db(capture.rest(follower.frequency_hz).sum()) / 2)
+        self.codes = self._plan.send(capture) if capture else self._plan.throw(Clipped())
         suppression = nuller.suppression
         return Fix(
             activity,
@@ -72,7 +72,7 @@ class Tracker:
             float(db(suppression) / 2) if suppression else None,
         )
 
-    def _run(self) -> Plan[None]:
+    def _run(self) -> CapturePlan[None]:
         follower, nuller = self._follower, self._nuller
         yield from nuller.measure_noise()
         while True:

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ...model.analysis.goal_checks import Check, Checks
-from ...model.arrays.base import ModelArray
 from ...model.arrays.field_sum import blocks
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions
 from ...model.errors import note
 from ...model.peaks.swept_field import distinct_settings

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...model.analysis.goal_checks import OperatingPoint
 from ...model.directions import Directions
+from ...model.peaks.operating_range import OperatingPoint
 from ...model.peaks.peak_search import Height
 from ...model.units import Complexes, Integers, Reals, amplitude
 

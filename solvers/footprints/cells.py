@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from ...model.arrays.base import ModelArray
 from ...model.arrays.field_sum import Operator
+from ...model.arrays.model_array import ModelArray
 from ...model.arrays.quadrature import quadrature
 from ...model.directions import from_uv
 from ...model.errors import InputError

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.goals.goal import Goal
 from ...model.units import Complexes, Reals
@@ -85,7 +85,7 @@ class Iteration:
             edge = roots.half_width(limit_db)
             t = edge * star.radius(samples)
             weights = self.trim(fit(roots.pattern(t) * (t < roots.lobe_edges[-1])))
-            seen = rays.look(weights, self.sidelobe_db)
+            seen = rays.levels(weights, self.sidelobe_db)
             too_deep_db = -seen.lit_db.min() - 0.98 * limit_db
             excess_db = max(RIPPLE_WORTH * too_deep_db, seen.regions_db, seen.lobes_db)
             yield Trial(weights, roots, number, excess_db, seen.gain_db)

@@ -7,12 +7,13 @@ from itertools import groupby
 
 import numpy as np
 
-from ...model.analysis.goal_checks import Check, Checks, OperatingPoint
-from ...model.arrays.base import ModelArray
+from ...model.analysis.goal_checks import Check, Checks
 from ...model.arrays.cylinder_sum import row_length
 from ...model.arrays.field_sum import Operator
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions
 from ...model.peaks.lobes import field_of_view
+from ...model.peaks.operating_range import OperatingPoint
 from ...model.peaks.peak_search import Height, Peaks, PointSurvey, survey
 from ...model.units import Complexes, Integers, Reals
 from .bounds import Bound, Feeds, Finder, Patch, Role, even

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import Field, validate_call
 
 from ...model.analysis.goal_checks import Checks, Margin, least_margin_db
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.goals.area import Area, Border
 from ...model.goals.goal import Goal

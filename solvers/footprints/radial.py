@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field, StrictBool, validate_call
 
 from ...model.analysis.goal_checks import Checks
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, note
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation

@@ -18,7 +18,7 @@ _DENSITY = 6  # points a beamwidth
 _NULL_DB = -10  # a dip under this level ends the beam
 
 
-class Look(NamedTuple):
+class RayLevels(NamedTuple):
     lit_db: Reals
     """The level under the peak, (rays, steps from the centre to the edge)."""
     gain_db: float
@@ -48,7 +48,7 @@ class Rays:
             level_db = region.level_db or USUAL_SIDELOBE_DB
             self._ceiling_db[inside] = np.minimum(self._ceiling_db[inside], level_db)
 
-    def look(self, weights: Complexes, sidelobe_db: float | None) -> Look:
+    def levels(self, weights: Complexes, sidelobe_db: float | None) -> RayLevels:
         """`sidelobe_db` is a limit on every lobe, besides the goal's regions."""
         field_db = db(self._operator.forward(weights)).reshape(self._ceiling_db.shape)
         gain_db = field_db[:, : self._lit].min() - db(np.linalg.norm(weights))
@@ -58,7 +58,7 @@ class Rays:
         has_fallen[:, : self._lit], has_fallen[:, -1] = False, True
         is_lobe = np.maximum.accumulate(has_fallen, axis=1)
         over_db = level_db + IN_HAND_DB - np.minimum(self._ceiling_db, sidelobe_db or np.inf)
-        return Look(
+        return RayLevels(
             level_db[:, : self._lit],
             float(gain_db),
             float(over_db[is_lobe].max(initial=-1)),

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.analysis.goal_checks import Checks, Margin, holds, least_margin_db
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import BORESIGHT, frames, from_uv
 from ...model.goals.area import Area
 from ...model.goals.goal import Region

@@ -12,8 +12,8 @@ from typing import Literal
 import numpy as np
 
 from ...model.analysis.goal_checks import Checks
-from ...model.arrays.base import ModelArray
 from ...model.arrays.field_sum import Aperture, steering
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.goals.goal import Goal
 from ...model.layouts import centred

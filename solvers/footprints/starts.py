@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...model.analysis.goal_checks import Checks
-from ...model.arrays.base import Array, MeasuredArray
+from ...model.arrays.base import Array
+from ...model.arrays.measured_array import MeasuredArray
 from ...model.directions import Directions
 from ...model.errors import InputError
 from ...model.units import Complexes, Reals

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ...model.analysis.goal_checks import Check, Checks
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.goals.goal import Goal
 from ...model.units import Complexes, Integers, Mask, Reals, amplitude
 from .descent import Point, Rows

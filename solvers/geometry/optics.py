@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions, frames, from_uv
 from ...model.elements import Cosine
 from ...model.hardware.excitation import Excitation

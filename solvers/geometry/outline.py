@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import validate_call
 
 from ...model.analysis.goal_checks import TOLERANCE_DB, Checks
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import frames
 from ...model.errors import InputError
 from ...model.goals.goal import Goal

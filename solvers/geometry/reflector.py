@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, validate_call
 
 from ...model.analysis.goal_checks import Checks, Margin, holds
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions, from_uv
 from ...model.errors import InputError, note
 from ...model.goals.goal import Goal

@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.units import Mask, Reals
 from .descent import Rows, linear

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.analysis.goal_checks import Checks
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import from_uv
 from ...model.errors import InputError
 from ...model.goals.outline import Shape

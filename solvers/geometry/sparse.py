@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...model.analysis.goal_checks import TOLERANCE_DB, Checks
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, collect_notes
 from ...model.goals.goal import Goal
 from ...model.support.parallel_search import best_of

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from ...model.arrays.base import ModelArray
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import from_uv
 from ...model.units import Mask, Reals, db
 from ..classical.circular import CircularRoots

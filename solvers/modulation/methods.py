@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation

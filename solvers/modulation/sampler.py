@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...model.analysis.goal_checks import Check, Checks, OperatingPoint
+from ...model.analysis.goal_checks import Check, Checks
 from ...model.analysis.sidebands import Sidebands
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.directions import Directions
 from ...model.hardware.excitation import Excitation
+from ...model.peaks.operating_range import OperatingPoint
 from ...model.units import Complexes, Integers, Reals, amplitude
 from .rows import Block, Rows
 

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from ...model.analysis.goal_checks import Checks
-from ...model.arrays.base import Array, ModelArray
+from ...model.arrays.base import Array
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation

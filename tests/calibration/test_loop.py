@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from beamloop.calibration import Calibration, LoopSettings, calibrate
-from beamloop.calibration.acquisition.stops import pattern_states
+from beamloop.calibration.acquisition.states import pattern_states
 from beamloop.calibration.loop.beamformer_loop import Loop
 from beamloop.controller import Spec
 from beamloop.drivers.adar1000_law import nominal_table

@@ -96,19 +96,19 @@ def open_page(browser, served):
 
 
 def codes_of(served):
-    return virtual.truth_of(served._desk._bench._setup).codes
+    return virtual.truth_of(served._clients._bench._setup).codes
 
 
 def full_scan(served, **controls):
-    operator, begun = served._desk.operator, []
-    publish = operator._publish
+    thread, begun = served._clients.thread, []
+    publish = thread._publish
 
     def watching(changes):
         publish(changes)
         if changes.get("measured") == []:
             begun.append(changes)
 
-    operator._publish = watching
+    thread._publish = watching
     request(served, "controls", controls)
     wait_until(lambda: begun and len(state(served)["measured"]) == 91)
     now = state(served)
@@ -134,13 +134,13 @@ def test_a_dragged_source_is_followed_and_an_interferer_is_nulled(browser, serve
 
 def test_the_page_answers_during_a_slow_scan_and_stop_mutes_the_bench(browser, served, monkeypatch):
     open_page(browser, served)
-    operator, apply = served._desk.operator, virtual._Chips.apply
+    thread, apply = served._clients.thread, virtual._Chips.apply
 
     def lingering(*given):
         """The steered beam's first pass gets no further than this, until it is stopped."""
-        shown = operator.state()
+        shown = thread.state()
         if np.argmax(shown["predicted_db"]) > 200 and len(shown["measured"]) > 10:
-            wait_until(lambda: not operator._is_wanted)
+            wait_until(lambda: not thread._is_wanted)
         apply(*given)
 
     monkeypatch.setattr(virtual._Chips, "apply", lingering)

@@ -10,8 +10,8 @@ from . import classical, footprints, geometry, modulation
 
 _FAMILIES = (modulation, classical, footprints, geometry)
 
-EXHIBITS: dict[type, Callable[[Design, Goal, Path], list[Chart]]] = {
-    kind: show for family in _FAMILIES for kind, show in family.EXHIBITS.items()
+DETAIL_CHARTS: dict[type, Callable[[Design, Goal, Path], list[Chart]]] = {
+    kind: show for family in _FAMILIES for kind, show in family.DETAIL_CHARTS.items()
 }
 """By the type of a design's `detail`: what writes its files into a folder and gives its plots."""
 
@@ -21,5 +21,5 @@ LABELS: dict[str, tuple[str, str]] = {
 """The name and format under which an entry of a summary is shown."""
 
 
-def exhibit(design: Design, goal: Goal, folder: Path) -> list[Chart]:
-    return [] if design.detail is None else EXHIBITS[type(design.detail)](design, goal, folder)
+def design_charts(design: Design, goal: Goal, folder: Path) -> list[Chart]:
+    return [] if design.detail is None else DETAIL_CHARTS[type(design.detail)](design, goal, folder)

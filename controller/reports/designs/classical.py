@@ -71,7 +71,7 @@ def _beams(anatomy: Anatomy) -> Chart:
     return Chart("Woodward-Lawson beams", traces, axes("u", "dB", (-_DEPTH_DB, 3)), caption=caption)
 
 
-EXHIBITS = {Anatomy: _show_line}
+DETAIL_CHARTS = {Anatomy: _show_line}
 LABELS = {
     "network": ("network", "{}"),
     "return_loss_db": ("return loss", "{:.1f} dB"),

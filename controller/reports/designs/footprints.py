@@ -104,7 +104,7 @@ def _path(name: str, points: np.ndarray, colour: str) -> Trace:
     return line(name, [], [], colour, width=1) | exact
 
 
-EXHIBITS = {Service: _show_service}
+DETAIL_CHARTS = {Service: _show_service}
 LABELS = {
     "active_elements": ("elements on", "{:,d}"),
     "cells": ("cells", "{:d}"),

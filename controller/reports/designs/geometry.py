@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....model.arrays.base import ModelArray
+from ....model.arrays.model_array import ModelArray
 from ....model.directions import cut
 from ....model.goals.goal import Goal
 from ....model.support.csv_tables import write_table
@@ -62,7 +62,7 @@ def _fit(design: Design, envelope: Envelope) -> Chart:
     return Chart("Fit to the Taylor envelope, at φ = 0°", traces, layout, wide=True)
 
 
-EXHIBITS = {ArrayOutline: _of_outline, RingTable: _of_rings, Reflector: of_reflector}
+DETAIL_CHARTS = {ArrayOutline: _of_outline, RingTable: _of_rings, Reflector: of_reflector}
 LABELS = {
     "length_wl": ("length", "{:.2f} λ"),
     "width_wl": ("width", "{:.2f} λ"),

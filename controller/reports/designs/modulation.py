@@ -1,7 +1,5 @@
 """Time modulation: the files, plots and figures of its designs."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,13 +9,11 @@ from ....model.arrays.base import Array
 from ....model.directions import phi_of, spherical, theta_of
 from ....model.goals.goal import Goal
 from ....model.hardware.excitation import Excitation
-from ....model.hardware.switch_table import SwitchTable
-from ....model.support.csv_tables import write_table
 from ....model.units import Reals, db
 from .. import chart, pattern_plots
 from ..chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, line, numbers
 
-EXHIBITS = {}
+DETAIL_CHARTS = {}
 LABELS = {
     "sideband_db": ("sidebands", "{:z.2f} dB"),
     "cross_polar_sideband_db": ("cross-polar sidebands", "{:z.1f} dB"),
@@ -30,23 +26,6 @@ LABELS = {
 
 _ORDERS = np.arange(-16, 17)
 _MOST_PULSES = 512
-
-
-def write_switch_tables(folder: Path, tables: Sequence[SwitchTable]) -> dict[str, Any]:
-    """Write switch-table.csv, and give its entries in the summary."""
-    rows = [
-        (number, f"{mask:#x}", ticks)
-        for number, table in enumerate(tables, start=1)
-        for mask, ticks in zip(table.masks, table.ticks, strict=True)
-    ]
-    columns = zip(("controller", "mask", "ticks"), zip(*rows, strict=True), strict=True)
-    write_table(folder / "switch-table.csv", dict(columns))
-    return {
-        "clock_hz": tables[0].clock_hz,
-        "period_s": tables[0].period_s,
-        "period_ticks": sum(tables[0].ticks),
-        "segments": max(len(table.ticks) for table in tables),
-    }
 
 
 def of_pulses(

@@ -21,7 +21,7 @@ class Clipped(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Look:
+class Capture:
     """`bins[frequency, channel]`, rising in frequency, under a Blackman-Harris window.
 
     The middle bin is the receiver's centre, where it has a spike of its own.
@@ -70,5 +70,5 @@ class Look:
 
 
 _T = TypeVar("_T")
-Plan = Generator[Codes, Look, _T]
-"""It yields each state to set, and is sent the look that the state gave."""
+CapturePlan = Generator[Codes, Capture, _T]
+"""It yields each state to set, and is sent the capture that the state gave."""

@@ -10,12 +10,12 @@ from ...model.errors import InputError
 from ...model.formats.api import read_element_patterns
 from ...model.support.csv_tables import read_table, write_table
 from ...model.units import FLOOR_DB, Complexes, Reals, amplitude, db
-from .switches import SwitchCalibration
+from .switch_calibration import SwitchCalibration
 
 SWITCHES, _PATTERNS = "switches.csv", "element-patterns.csv"
 
 
-def save_calibration(folder: Path, known: SwitchCalibration, model: Array) -> None:
+def write_switch_calibration(folder: Path, known: SwitchCalibration, model: Array) -> None:
     """Write switches.csv and the patterns, which hold everything, and calibration.csv."""
     elements = {"element": np.arange(len(model)) + 1}
     write_table(
@@ -37,7 +37,7 @@ def save_calibration(folder: Path, known: SwitchCalibration, model: Array) -> No
     write_table(folder / "calibration.csv", elements | response)
 
 
-def load_calibration(folder: Path, elements: int) -> SwitchCalibration:
+def read_switch_calibration(folder: Path, elements: int) -> SwitchCalibration:
     if not (folder / SWITCHES).is_file():
         raise InputError(f"{folder}: has no {SWITCHES}: give a folder that calibrate or run wrote")
     table = read_table(folder / SWITCHES)
