@@ -3,12 +3,15 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ...drivers.addresses import canonical
+from ...drivers.transcripts.emulated import Emulators
 from ...drivers.transcripts.links import Link, rerouted
-from ...drivers.transcripts.log import Log, read_log
+from ...drivers.transcripts.log import Log, Scripts, read_log
+from ...drivers.transcripts.matching import PROTOCOLS, MatchingPlayback
 from ...drivers.transcripts.stations import Playback, Station, Tap
 from ...model.errors import InputError, InstrumentError
 from ...model.support.toml_tables import blame
@@ -34,13 +37,13 @@ def record(bench: Source | Bench, transcript: str | Path) -> Iterator[Path]:
     tables = movable_tables(bench)
     with ExitStack() as stack:
         with blame(bench.path):
-            _reroute(tables, lambda link: link.form)  # refuse before a file is made
+            _reroute(tables, lambda role, link: link.form)  # refuse before a file is made
         for role, settings in bench.settings.items():
             for address in settings.addresses:
                 stack.enter_context(reserving(role, canonical(address)))
         log = Log(Path(transcript), tables)
         stack.callback(log.close)
-        yield _stand_in(tables, stack, lambda index, link: Tap(log, index, link))
+        yield _stand_in(tables, stack, lambda index, role, link: Tap(log, index, link))
 
 
 @contextmanager
@@ -48,15 +51,24 @@ def replay(transcript: str | Path) -> Iterator[Path]:
     """Give a bench file whose instruments answer from `transcript`. None of them is contacted.
 
     Leaving the block raises `InstrumentError` if the drivers sent a byte more, less or other.
+    If another version of the drivers recorded it, their set-up may differ: then it is raised for
+    other codes, moves, triggers, frequencies or power.
     """
-    tables, scripts, confirmed = read_log(Path(transcript))
+    tables, scripts, is_exact = read_log(Path(transcript))
     differences: list[str] = []
+
+    def playback(emulators: Emulators | None, number: int, role: str, link: Link) -> Station:
+        protocol = PROTOCOLS.get(tables[role].get("driver"))
+        if emulators is None or protocol is None:
+            return Playback(scripts[number], differences)
+        emulator = emulators.at(role, link.key, link.index)
+        return MatchingPlayback(scripts[number], differences, protocol, emulator)
+
     try:
         with ExitStack() as stack:
             with blame(transcript):
-                path = _stand_in(
-                    tables, stack, lambda n, _: Playback(scripts[n], differences, confirmed)
-                )
+                emulators = None if is_exact else _emulators(tables, scripts, stack)
+                path = _stand_in(tables, stack, partial(playback, emulators))
             yield path
     except InstrumentError:
         if not differences:
@@ -65,20 +77,29 @@ def replay(transcript: str | Path) -> Iterator[Path]:
         raise InstrumentError(f"the traffic departs from {transcript}: {differences[0]}")
 
 
-def _reroute(tables: dict[str, Any], route: Callable[[Link], str]) -> dict[str, Any]:
+def _emulators(tables: dict[str, Any], scripts: Scripts, stack: ExitStack) -> Emulators:
+    with temporary_bench(tables, "recorded") as path:
+        bench = Bench(path)
+    events = (event for link in scripts.values() for script in link for event in script)
+    emulators = Emulators(bench.array, bench.settings, events)
+    stack.callback(emulators.stop)
+    return emulators
+
+
+def _reroute(tables: dict[str, Any], route: Callable[[str, Link], str]) -> dict[str, Any]:
     drivers = {role: tables[role] for role in ROLES if isinstance(tables.get(role), dict)}
-    return tables | {role: rerouted(table, route) for role, table in drivers.items()}
+    return tables | {role: rerouted(table, partial(route, role)) for role, table in drivers.items()}
 
 
 def _stand_in(
-    tables: dict[str, Any], stack: ExitStack, start: Callable[[int, Link], Station]
+    tables: dict[str, Any], stack: ExitStack, start: Callable[[int, str, Link], Station]
 ) -> Path:
     """A bench file with a station at each address. Links are numbered in the file's order."""
     stations: dict[str, Station] = {}
 
-    def route(link: Link) -> str:
+    def route(role: str, link: Link) -> str:
         if link.address not in stations:
-            stations[link.address] = start(len(stations) + 1, link)
+            stations[link.address] = start(len(stations) + 1, role, link)
             stack.callback(stations[link.address].stop)
         return link.form.format(stations[link.address].port)
 

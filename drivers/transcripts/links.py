@@ -34,6 +34,9 @@ class Link:
     address: str
     is_serial: bool
     baud: int = 115200
+    key: str = ""
+    index: int = 0
+    """Where its driver's table has it: the key, and its place if that holds a list."""
 
     @property
     def form(self) -> str:
@@ -80,13 +83,13 @@ class _SerialEnd:
 def rerouted(table: dict[str, Any], route: Callable[[Link], str]) -> dict[str, Any]:
     """A driver's table with every address replaced, those of its sub-tables too."""
 
-    def replaced(key: str, value: Any) -> Any:
+    def replaced(key: str, value: Any, index: int = 0) -> Any:
         if isinstance(value, dict):
             return rerouted(value, route)
         if key in KEYS and isinstance(value, list):
-            return [replaced(key, item) for item in value]
+            return [replaced(key, item, index) for index, item in enumerate(value)]
         if key in KEYS and isinstance(value, str):
-            return route(Link(value, key == "port", table.get("baud", Link.baud)))
+            return route(Link(value, key == "port", table.get("baud", Link.baud), key, index))
         return value
 
     return {key: replaced(key, value) for key, value in table.items()}

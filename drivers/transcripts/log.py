@@ -1,8 +1,12 @@
 """A transcript's file: a JSON header, then a JSON line for each piece of each conversation."""
 
+import hashlib
 import json
 import threading
 from collections import defaultdict, deque
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -10,18 +14,32 @@ from ...model.errors import InputError
 from ...model.support.text import read_text
 
 FORMAT_VERSION = 1
-_CONFIRMED = "confirms_arrival"  # in the header, if the rotator's driver did
+_CLIENTS = ("pyadi-iio", "pylibiio", "pyvisa", "pyvisa-py")  # they word what a driver sends
 
 
 class Event(NamedTuple):
     line: int
-    kind: Literal["sent", "received", "closed"]
-    """Sent by the driver, received by it, or closed by the instrument."""
+    kind: Literal["opened", "sent", "received", "closed"]
+    """Opened, sent or received by the driver, or closed by the instrument."""
     data: bytes
 
 
 Scripts = dict[int, deque[list[Event]]]
 """For each link, the events of each of its connections, in the order of their opening."""
+
+
+@cache
+def drivers_digest() -> str:
+    """It changes with the drivers' code and libraries, and so whenever their traffic may."""
+    digest = hashlib.sha256()
+    folder = Path(__file__).parents[1]
+    for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+        if path.relative_to(folder).parts[0] not in ("emulators", "transcripts"):
+            digest.update(path.read_text(encoding="utf-8").encode())
+    for name in _CLIENTS:
+        with suppress(metadata.PackageNotFoundError):
+            digest.update(metadata.version(name).encode())
+    return digest.hexdigest()[:16]
 
 
 class Log:
@@ -33,7 +51,7 @@ class Log:
         except FileExistsError:
             raise InputError(f"{path}: already exists, and is never overwritten") from None
         self._lock = threading.Lock()
-        self._write({"format_version": FORMAT_VERSION, _CONFIRMED: True, "bench": bench})
+        self._write({"format_version": FORMAT_VERSION, "drivers": drivers_digest(), "bench": bench})
 
     def add(self, link: int, connection: int, kind: str, data: bytes = b"") -> None:
         self._write({"link": link, "connection": connection, kind: data.decode("latin-1")})
@@ -49,7 +67,7 @@ class Log:
 
 
 def read_log(path: Path) -> tuple[dict[str, Any], Scripts, bool]:
-    """The bench's tables, what was said on its links, and whether arrivals were confirmed."""
+    """The bench's tables, what was said on its links, and whether by today's drivers."""
     events: dict[tuple[int, int], list[Event]] = defaultdict(list)
     first, *lines = read_text(path).rstrip().split("\n")
     number = 1
@@ -59,6 +77,8 @@ def read_log(path: Path) -> tuple[dict[str, Any], Scripts, bool]:
         for number, line in enumerate(lines * (version <= FORMAT_VERSION), start=2):
             entry = json.loads(line)
             script = events[int(entry["link"]), int(entry["connection"])]
+            if not script:
+                script.append(Event(number, "opened", b""))
             for kind in ("sent", "received", "closed"):
                 if kind in entry:
                     script.append(Event(number, kind, entry[kind].encode("latin-1")))
@@ -72,4 +92,4 @@ def read_log(path: Path) -> tuple[dict[str, Any], Scripts, bool]:
     scripts: Scripts = defaultdict(deque)
     for (link, _), script in sorted(events.items()):
         scripts[link].append(script)
-    return tables, scripts, _CONFIRMED in header
+    return tables, scripts, header.get("drivers") == drivers_digest()

@@ -1,6 +1,7 @@
 """Local ports that stand where instruments stood: a tap on the way to one, or its recording."""
 
 import socket
+import struct
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -14,7 +15,8 @@ from .log import Event, Log
 _POLL_S, _CHUNK = 0.05, 65536
 _FINISH_S = 1.0  # of silence, after which a connection that was left open is given up
 _JOIN_S = 30.0  # for a thread to pass on what it has heard, however busy the computer is
-_WHERE = b"p\n"  # asks rotctld for its position
+NOT_RECORDED = "the driver opened a connection that it had not opened"
+NEVER_OPENED = "this connection was never opened"
 
 
 class Station(ABC):
@@ -45,6 +47,11 @@ class Station(ABC):
             driver.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             driver.settimeout(_POLL_S)
             self._converse(number, driver)
+            if self._has_failed():  # pyvisa-py notices a reset at once, but waits out a close
+                driver.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+
+    def _has_failed(self) -> bool:
+        return False
 
     def _hear(self, end: End, hung_up: threading.Event | None = None) -> bytes:
         """The next bytes; none once the other side has closed, or the station has stopped."""
@@ -65,7 +72,7 @@ class Station(ABC):
         self._listener.close()
 
 
-def _say(end: End, data: bytes) -> None:
+def say(end: End, data: bytes) -> None:
     """A socket's short time-out is for listening: a slow reader gets longer."""
     if not isinstance(end, socket.socket):
         return end.sendall(data)
@@ -94,7 +101,7 @@ class Tap(Station):
             try:
                 while data := self._hear(driver, hung_up):
                     self._log.add(self._index, number, "sent", data)
-                    _say(instrument, data)
+                    say(instrument, data)
             finally:
                 hung_up.set()
                 replies.join(_JOIN_S)
@@ -105,53 +112,47 @@ class Tap(Station):
         with suppress(OSError):
             while data := self._hear(instrument, hung_up):
                 self._log.add(self._index, number, "received", data)
-                _say(driver, data)
+                say(driver, data)
         if not hung_up.is_set():
             self._log.add(self._index, number, "closed")
         hung_up.set()
 
 
-class Playback(Station):
-    """It answers as the instrument did, for as long as the driver says what it said then.
+class Replaying(Station):
+    """All the stations of one replay share its `differences` from the record."""
 
-    If the recording has no `confirmed` arrivals, a rotator may be asked for its position more often
-    than it was then. It stands where it was last seen.
-    """
-
-    def __init__(
-        self, scripts: deque[list[Event]], differences: list[str], confirmed: bool
-    ) -> None:
-        self._scripts, self._differences = dict(enumerate(scripts, start=1)), differences
-        self._confirmed = confirmed
+    def __init__(self, differences: list[str]) -> None:
+        self._differences = differences
         super().__init__()
 
-    def _hear_next(self, driver: socket.socket, expected: bytes, position: bytes) -> bytes:
-        """The driver's next bytes, after any further questions for a rotator's `position`."""
-        while (heard := self._hear(driver)) == _WHERE != expected and position:
-            _say(driver, position)
-        return heard
+    def _has_failed(self) -> bool:
+        return bool(self._differences)
+
+
+class Playback(Replaying):
+    """It answers as the instrument did, for as long as the driver says what it said then."""
+
+    def __init__(self, scripts: deque[list[Event]], differences: list[str]) -> None:
+        self._scripts = dict(enumerate(scripts, start=1))
+        super().__init__(differences)
 
     def _converse(self, number: int, driver: socket.socket) -> None:
         if number not in self._scripts:
-            self._differences.append("the driver opened a connection that it had not opened")
+            self._differences.append(NOT_RECORDED)
             return
         script = self._scripts.pop(number)
-        heard = asked = position = b""
-        for event in script:
+        heard = b""
+        for event in script[1:]:
             if event.kind == "closed":
                 return
             if event.kind == "received":
-                if asked == _WHERE and not self._confirmed:
-                    position += event.data
                 with suppress(OSError):  # the driver may not have waited for its last reply
-                    _say(driver, event.data)
+                    say(driver, event.data)
                 continue
             while len(heard) < len(event.data) and event.data.startswith(heard):
-                if not (more := self._hear_next(driver, event.data, position)):
+                if not (more := self._hear(driver)):
                     break
                 heard += more
-            asked = event.data
-            position = b""
             if not heard.startswith(event.data):
                 said = f"{heard[:200]!r}" if heard else "nothing"
                 self._differences.append(
@@ -159,10 +160,11 @@ class Playback(Station):
                 )
                 return
             heard = heard[len(event.data) :]
-        if heard := heard or self._hear_next(driver, b"", position):
+        if heard := heard or self._hear(driver):
             self._differences.append(f"after its end, the driver sent {heard[:200]!r}")
 
     def stop(self) -> None:
         super().stop()
-        for script in filter(None, self._scripts.values()):
-            self._differences.append(f"line {script[0].line}: this connection was never opened")
+        for script in self._scripts.values():
+            if len(script) > 1:
+                self._differences.append(f"line {script[0].line}: {NEVER_OPENED}")

@@ -1,0 +1,45 @@
+"""The emulators that answer a replay's set-up where the record is silent."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ...model.arrays.base import Array
+from .. import librevna
+from ..emulators.loopback import Loopback
+from ..emulators.physics import VirtualSettings
+from ..protocols import Settings
+from ..vna import VnaSettings
+from ..vna_dialects import DIALECTS
+from .log import Event
+from .matching import PROTOCOLS
+
+
+class Emulators(Loopback):
+    """Of a recorded bench. They are called directly, and none of their readings is passed on."""
+
+    def __init__(
+        self, array: Array, drivers: Mapping[str, Settings], events: Iterable[Event]
+    ) -> None:
+        drivers = {role: one for role, one in drivers.items() if one.driver in PROTOCOLS}
+        if isinstance(vna := drivers.get("receiver"), VnaSettings) and not vna.dialect:
+            drivers["receiver"] = vna.model_copy(update={"dialect": _dialect(events)})
+        super().__init__(array, VirtualSettings(), drivers, free_ports=True)
+
+    def at(self, role: str, key: str, index: int) -> Any:
+        """The instrument behind a key of a role's table, which may hold a list of addresses."""
+        address = self.addresses[role][key]
+        address = address[index] if isinstance(address, list) else address
+        port = int(re.findall(r"\d+", address)[-1])
+        return next(one.responder for one in self.servers.values() if one.port == port)
+
+
+def _dialect(events: Iterable[Event]) -> str | None:
+    """Of the analyser whose identity is in the record."""
+    identities = {name: dialect.identity for name, dialect in DIALECTS.items()}
+    identities["librevna"] = librevna.IDENTITY
+    for event in events:
+        for name, identity in identities.items():
+            if event.kind == "received" and re.match(identity.encode(), event.data, re.IGNORECASE):
+                return name
+    return None
