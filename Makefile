@@ -16,7 +16,7 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright
 
-BENCHMARKS := published seeds verdicts large_grids size_limits speed footprint readers closed_loop quick_calibration switched_loop tracking long_scan faults
+BENCHMARKS := published seeds verdicts large_grids size_limits speed footprint readers closed_loop quick_calibration switched_loop tracking long_scan faults left_over
 
 bench: .venv/bench debian-libiio0
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python benchmarks/$$name.py; done

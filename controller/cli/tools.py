@@ -96,12 +96,16 @@ def emulate(
     bench: Bench = "bench-vna",
     seed: Seed = None,
     free_ports: Annotated[bool, typer.Option("--free-ports", help="Not the bench's own.")] = False,
+    left_over: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="SEED", help="Start as the last user left the instruments."),
+    ] = None,
 ) -> None:
     """Serve a virtual bench on 127.0.0.1; print its bench file."""
     import time
     from contextlib import suppress
 
-    emulation = api.emulate(bench, seed=seed, free_ports=free_ports)
+    emulation = api.emulate(bench, seed=seed, free_ports=free_ports, left_over=left_over)
     with suppress(KeyboardInterrupt), emulation:
         print(emulation.text, flush=True)
         print(f"Serving until Ctrl-C. Use --bench {emulation.path}", file=sys.stderr)

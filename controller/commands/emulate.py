@@ -1,6 +1,7 @@
 """A bench file's instruments, emulated on loopback."""
 
 from contextlib import ExitStack
+from numbers import Integral
 from pathlib import Path
 from typing import Self
 
@@ -9,6 +10,7 @@ import tomli_w
 from ...drivers.emulators.loopback import Loopback, real_keys
 from ...drivers.protocols import Setup
 from ...drivers.registry import parse_settings
+from ...model.errors import InputError
 from ...model.support.toml_tables import blame
 from ..bench.bench import Bench
 from ..bench.derived_bench_file import movable_tables, temporary_bench
@@ -18,7 +20,9 @@ from ..inputs.spec_file import Source
 class Emulation:
     """Serves from construction until it is closed. `text` is its bench file, and `path` a copy."""
 
-    def __init__(self, bench: Bench, free_ports: bool) -> None:
+    def __init__(self, bench: Bench, free_ports: bool, left_over: int | None = None) -> None:
+        if left_over is not None and not (isinstance(left_over, Integral) and left_over >= 0):
+            raise InputError(f"left_over: {left_over!r} is no seed: give a whole number from 0")
         bench.require("receiver")
         tables = movable_tables(bench)
         with blame(bench.path):
@@ -31,6 +35,8 @@ class Emulation:
             for settings in real.values():
                 settings.check(Setup(bench.array))
             self._loopback = Loopback(bench.array, bench.virtual, real, free_ports)
+        if left_over is not None:
+            self._loopback.leave_used(left_over)
         for role, address in self._loopback.addresses.items():
             tables[role] |= address
         self.text = tomli_w.dumps(tables)
@@ -49,12 +55,19 @@ class Emulation:
 
 
 def emulate(
-    bench: Source = "bench-vna", *, seed: int | None = None, free_ports: bool = False
+    bench: Source = "bench-vna",
+    *,
+    seed: int | None = None,
+    free_ports: bool = False,
+    left_over: int | None = None,
 ) -> Emulation:
     """Start emulators of a bench on 127.0.0.1: on its own ports where those are local and free.
+
+    `seed` picks the virtual board. The instruments start as after power-up, or with `left_over` in
+    the state that this seed picks, of those that their last user may have left.
 
     >>> with emulate(free_ports=True) as emulation:
     ...     len(Bench(emulation.path).array)
     8
     """
-    return Emulation(Bench(bench, seed=seed), free_ports)
+    return Emulation(Bench(bench, seed=seed), free_ports, left_over)

@@ -1,9 +1,12 @@
 """What an emulator of a driver is, and the rack that holds those of one bench."""
 
 import re
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ...model.arrays.base import Array
 from .server import HOST, Responder, Server, Talker
@@ -29,6 +32,21 @@ class Rack:
             server = Server(responder)
         self.servers[name] = server
         return server.port
+
+    def leave_used(self, seed: int, names: Collection[str] | None = None) -> int:
+        """Put each instrument, or the named ones, in a state that its last user may have left.
+
+        Each has a generator of its own, so neither the others nor the physics' noise changes.
+        Returns how many instruments have such states.
+        """
+        used: list[Any] = []
+        for name, part in self.parts.items():
+            for number, one in enumerate(part if isinstance(part, list | tuple) else [part]):
+                is_wanted = (names is None or name in names) and hasattr(one, "leave_used")
+                if is_wanted and not any(one is other for other in used):
+                    one.leave_used(np.random.default_rng([seed, zlib.crc32(name.encode()), number]))
+                    used.append(one)
+        return len(used)
 
     def stop(self) -> None:
         for server in self.servers.values():
