@@ -25,11 +25,11 @@ $(BIN)/pip:
 	$(PYTHON) -c "import ensurepip" 2>/dev/null || $(MAKE) debian-python3-venv
 	$(PYTHON) -m venv .venv
 
-.venv/runtime: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/runtime: pyproject.toml setup.py constraints.txt | $(BIN)/pip
 	$(INSTALL) .
 	touch $@
 
-.venv/dev .venv/bench: pyproject.toml constraints.txt | $(BIN)/pip
+.venv/dev .venv/bench: pyproject.toml setup.py constraints.txt | $(BIN)/pip
 	$(INSTALL) ".[$(@F)]"
 	touch $@
 

@@ -1,81 +1,8 @@
-"""The commands, as functions. Each loads on first use, so that the command line starts at once."""
+"""The commands, as functions.
 
-from typing import TYPE_CHECKING
+__init__.pyi lists them. Each loads on first use, so that the command line starts at once.
+"""
 
-from .lazy import on_demand
+import lazy_loader
 
-if TYPE_CHECKING:
-    from .bench.bench import Bench
-    from .commands.adapt import adapt
-    from .commands.analyze import analyze
-    from .commands.apply import apply
-    from .commands.calibrate import calibrate
-    from .commands.codebook import codebook, recall
-    from .commands.design import design
-    from .commands.doctor import doctor
-    from .commands.emulate import emulate
-    from .commands.export import export
-    from .commands.feed import feed
-    from .commands.firmware import firmware
-    from .commands.init import init
-    from .commands.measure import measure
-    from .commands.record import record, replay
-    from .commands.resume import resume
-    from .commands.run import demo, run
-    from .commands.track import track
-    from .inputs.spec_file import Spec
-    from .live.server import console
-    from .storage.run_folder import Result
-
-__all__ = [
-    "Bench",
-    "Result",
-    "Spec",
-    "adapt",
-    "analyze",
-    "apply",
-    "calibrate",
-    "codebook",
-    "console",
-    "demo",
-    "design",
-    "doctor",
-    "emulate",
-    "export",
-    "feed",
-    "firmware",
-    "init",
-    "measure",
-    "recall",
-    "record",
-    "replay",
-    "resume",
-    "run",
-    "track",
-]
-
-_HOMES = {
-    "commands.adapt": ("adapt",),
-    "commands.analyze": ("analyze",),
-    "bench.bench": ("Bench",),
-    "commands.calibrate": ("calibrate",),
-    "commands.run": ("demo", "run"),
-    "commands.codebook": ("codebook", "recall"),
-    "commands.design": ("design",),
-    "commands.doctor": ("doctor",),
-    "commands.emulate": ("emulate",),
-    "commands.export": ("export",),
-    "commands.feed": ("feed",),
-    "commands.firmware": ("firmware",),
-    "inputs.spec_file": ("Spec",),
-    "live.server": ("console",),
-    "commands.measure": ("measure",),
-    "commands.record": ("record", "replay"),
-    "commands.resume": ("resume",),
-    "storage.run_folder": ("Result",),
-    "commands.init": ("init",),
-    "commands.apply": ("apply",),
-    "commands.track": ("track",),
-}
-
-__getattr__ = on_demand(__name__, _HOMES)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

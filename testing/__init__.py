@@ -1,31 +1,9 @@
 """A kit for testing code and drivers with no hardware: fakes, conformance checks, transcripts.
 
-Its pytest fixtures come with the package. Each name loads on first use, so pytest starts at once.
+Its pytest fixtures come with the package. __init__.pyi lists its names; each loads on first use, so
+that pytest starts at once.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from ..controller.lazy import on_demand
-
-if TYPE_CHECKING:
-    from .conformance import checks_for
-    from .fake_bench import FakeBench
-    from .fakes import FakeBeamformer, FakePositioner, FakeReceiver, FakeSwitch
-
-__all__ = [
-    "FakeBeamformer",
-    "FakeBench",
-    "FakePositioner",
-    "FakeReceiver",
-    "FakeSwitch",
-    "checks_for",
-]
-
-__getattr__ = on_demand(
-    __name__,
-    {
-        "conformance": ("checks_for",),
-        "fake_bench": ("FakeBench",),
-        "fakes": ("FakeBeamformer", "FakePositioner", "FakeReceiver", "FakeSwitch"),
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -35,6 +35,8 @@ def locate(source: Source) -> Path:
     name = str(source).removesuffix(".toml")
     if name in names:
         return configs.find(name)
+    if path.stem in names and path.parent.resolve() == configs.FOLDER.resolve():
+        return configs.find(path.stem)  # configs/NAME.toml, whichever sub-folder has it
     if path.is_dir():
         raise InputError(f"{source}: is a folder: give a TOML file, or a shipped config's name")
     raise InputError(f"{source}: no such file, folder or shipped config: {meant_path(path, names)}")

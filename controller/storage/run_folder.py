@@ -12,11 +12,11 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime
-from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from ... import __version__
 from ...drivers.protocols import LinkError
 from ...model.errors import InputError, InstrumentError, ReadingsError
 from ...model.hardware.excitation import Excitation
@@ -62,7 +62,7 @@ ATTEMPT: ContextVar[Attempt | None] = ContextVar("attempt", default=None)
 
 
 def new_summary(command: str, figures: dict[str, Any], notes: list[str]) -> dict[str, Any]:
-    header = {"format_version": FORMAT_VERSION, "beamloop": version("beamloop"), "command": command}
+    header = {"format_version": FORMAT_VERSION, "beamloop": __version__, "command": command}
     return header | {"status": "done", "goal_met": None} | figures | {"notes": notes}
 
 
