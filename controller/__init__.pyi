@@ -18,7 +18,7 @@ from .commands.run import demo, run
 from .commands.track import track
 from .inputs.spec_file import Spec
 from .live.server import console
-from .storage.run_folder import Result
+from .reports.result import Result
 
 __all__ = [
     "Bench",

@@ -17,7 +17,7 @@ from ..bench.signals import terminable
 from .crashes import INTERRUPTED, crash, end
 
 if TYPE_CHECKING:
-    from ..storage.run_folder import Result
+    from ..reports.result import Result
 
 _CURES = {
     errno.ENOSPC: "make room on the disk",

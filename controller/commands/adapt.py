@@ -25,8 +25,9 @@ from ..engine.calibration_identity import open_calibration
 from ..inputs.spec_file import Source, locate, named_files
 from ..reports import adaptive_plots
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..storage.input_copies import read_linked
-from ..storage.run_folder import Result, RunFolder, check_unused
+from ..storage.run_folder import RunFolder, check_unused
 
 _TRAINED = ("wiener", "lms", "nlms", "rls")
 METHODS = ("robust", "mvdr", "lcmv", "canceller", *_TRAINED, "constant-modulus")

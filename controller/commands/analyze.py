@@ -25,8 +25,9 @@ from ..inputs.spec_file import Source, Spec
 from ..reports import pattern_plots, sparameter_plots
 from ..reports.chart import Chart
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import assess, charts_of, inherited, verdict
-from ..storage.run_folder import Result, RunFolder, check_unused, new_summary
+from ..storage.run_folder import RunFolder, check_unused, new_summary
 
 
 @dataclass(frozen=True)

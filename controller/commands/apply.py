@@ -12,8 +12,9 @@ from ..engine.session import open_session
 from ..inputs.spec_file import Source
 from ..reports import pattern_plots
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import inherited, verdict
-from ..storage.run_folder import Result, RunFolder, check_unused
+from ..storage.run_folder import RunFolder, check_unused
 from .apply_switched import apply_switched
 
 

@@ -7,8 +7,9 @@ from ..beams.resolve_switched import ResolvedSwitchedBeam, SwitchedBeam
 from ..bench.bench import Bench
 from ..engine.session import open_session
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import charts_of, verdict
-from ..storage.run_folder import Result, RunFolder
+from ..storage.run_folder import RunFolder
 
 
 def apply_switched(

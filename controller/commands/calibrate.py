@@ -27,8 +27,9 @@ from ..inputs.spec_file import Source
 from ..reports import switch_plots
 from ..reports.calibration_report import conclude, drift_figures
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..scans import stops
-from ..storage.run_folder import Result, RunFolder, check_unused, quoted
+from ..storage.run_folder import RunFolder, check_unused, quoted
 
 FULL = "full"
 

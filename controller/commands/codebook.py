@@ -29,9 +29,10 @@ from ..inputs.spec_file import Source, Spec
 from ..reports import pattern_plots
 from ..reports.chart import Chart, line
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import inherited, of_beams, warn_of_rival
 from ..storage.codebook_csv import FILE_NAME, Entry, book_of, read_codebook, write_codebook
-from ..storage.run_folder import Result, RunFolder, check_unused, read_summary
+from ..storage.run_folder import RunFolder, check_unused, read_summary
 
 _NEAR_DEG = 0.5  # a beam's peak may fall this far short of where it was aimed
 

@@ -12,8 +12,9 @@ from ...solvers.modulation import compile_pulses
 from ..inputs.spec_file import Source, Spec
 from ..reports.designs import design_charts
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import assess, charts_of, of_design
-from ..storage.run_folder import Result, RunFolder, check_unused
+from ..storage.run_folder import RunFolder, check_unused
 from ..storage.switch_table_csv import write_switch_tables
 
 

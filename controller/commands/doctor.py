@@ -18,7 +18,8 @@ from ..engine.attempts import guarded
 from ..engine.session import Acquire, Session, Step, open_session
 from ..inputs.spec_file import Source
 from ..reports.html_report import write_report
-from ..storage.run_folder import Result, RunFolder, check_unused
+from ..reports.result import Result
+from ..storage.run_folder import RunFolder, check_unused
 
 _HOT_C = 85
 _TEST_TURN_DEG = 10

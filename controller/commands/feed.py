@@ -28,9 +28,10 @@ from ..inputs.spec_file import Source, Spec, is_spec
 from ..reports import feed_report
 from ..reports.chart import Chart
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import charts_of, verdict
 from ..storage import feed_files
-from ..storage.run_folder import Result, RunFolder, check_unused
+from ..storage.run_folder import RunFolder, check_unused
 
 _ACROSS_BAND = 5  # even steps that are shown, besides the worst frequency
 

@@ -18,12 +18,13 @@ from ..bench.bench import ROLES, Bench
 from ..engine.attempts import resumable
 from ..engine.session import PLAIN, Acquire, Session, Step, band, open_session
 from ..inputs.spec_file import Source
+from ..reports.result import Result
 from ..scans import stops
 from ..scans.gain_comparison import Comparison
 from ..scans.reduction import ScanData
 from ..scans.results import conclude
 from ..scans.stops import ScanStops, Stop
-from ..storage.run_folder import Result, RunFolder, check_unused, new_summary
+from ..storage.run_folder import RunFolder, check_unused, new_summary
 
 
 @resumable

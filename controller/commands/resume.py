@@ -11,15 +11,8 @@ from ..bench.bench import Bench
 from ..engine.attempts import RESUMABLE, attempting, owning
 from ..engine.stored_call import Call
 from ..inputs.spec_file import Source
-from ..storage.run_folder import (
-    CALL,
-    SCRATCH,
-    START_AGAIN,
-    Attempt,
-    Result,
-    damaged,
-    read_summary,
-)
+from ..reports.result import Result
+from ..storage.run_folder import CALL, SCRATCH, START_AGAIN, Attempt, damaged, read_summary
 from ..storage.stored_types import fits_command
 
 _FREE_KEYS = (*addresses.KEYS, "visa", "timeout", "retries", "speed", "settle", "gain")

@@ -28,8 +28,9 @@ from ..inputs.spec_file import Source, Spec
 from ..reports import loop_plots
 from ..reports.calibration_report import drift_figures
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import verdict
-from ..storage.run_folder import Result, RunFolder, check_unused
+from ..storage.run_folder import RunFolder, check_unused
 from .run_switched import run_switched
 
 

@@ -25,8 +25,9 @@ from ..engine.session import open_session
 from ..inputs.spec_file import Spec
 from ..reports import switch_plots
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import verdict
-from ..storage.run_folder import Result, RunFolder
+from ..storage.run_folder import RunFolder
 
 
 def run_switched(

@@ -28,7 +28,8 @@ from ..inputs.spec_file import Source
 from ..reports import chart, pattern_plots
 from ..reports.chart import BLUE, GREEN, RED, Chart, dots, line
 from ..reports.html_report import write_report
-from ..storage.run_folder import Result, RunFolder, check_unused
+from ..reports.result import Result
+from ..storage.run_folder import RunFolder, check_unused
 
 _COLUMNS = ("capture", "time_s", "activity", "bearing_deg", "signal_db", "unwanted_db", "nulls_deg")
 _CODES = ("gain", "phase", "attenuator", "on")

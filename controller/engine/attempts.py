@@ -16,14 +16,8 @@ from typing import ParamSpec
 from ...model.errors import InputError, note
 from ..bench.locks import holding
 from ..bench.signals import terminable
-from ..storage.run_folder import (
-    ATTEMPT,
-    CALL,
-    SCRATCH,
-    Attempt,
-    Result,
-    RunFolder,
-)
+from ..reports.result import Result
+from ..storage.run_folder import ATTEMPT, CALL, SCRATCH, Attempt, RunFolder
 from .stored_call import Call
 
 _P = ParamSpec("_P")

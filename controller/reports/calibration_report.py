@@ -15,10 +15,11 @@ from ...model.hardware.codes import StateTable
 from ...model.support.csv_tables import write_table
 from ...model.units import Reals, db
 from ..bench.bench import Bench
-from ..storage.run_folder import Result, RunFolder
+from ..storage.run_folder import RunFolder
 from . import chart
 from .chart import BLUE, ORANGE, Chart, line
 from .html_report import write_report
+from .result import Result
 
 
 def conclude(

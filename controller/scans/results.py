@@ -20,8 +20,9 @@ from ..beams.beam_set import Beams, Scanned
 from ..bench.bench import Bench
 from ..reports.chart import Chart
 from ..reports.html_report import write_report
+from ..reports.result import Result
 from ..reports.verdict import inherited, of_beams, verdict, warn_of_rival
-from ..storage.run_folder import Result, RunFolder
+from ..storage.run_folder import RunFolder
 from . import plots
 from .gain_comparison import Comparison
 from .reduction import Reduced, ScanData

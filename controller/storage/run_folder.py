@@ -19,8 +19,6 @@ from typing import Any
 from ... import __version__
 from ...drivers.protocols import LinkError
 from ...model.errors import InputError, InstrumentError, ReadingsError
-from ...model.hardware.excitation import Excitation
-from ...model.patterns.pattern import Pattern
 from ...model.support.spelling import meant_path
 from .journal import Journal
 from .stored_types import RunFacts, wrong_key
@@ -31,21 +29,6 @@ SCRATCH = "resume"
 CALL = "call.json"
 START_AGAIN = "start the command again, in a new folder"
 _LASTING = ("started", "faults", "remembered", "instruments")
-
-
-@dataclass(frozen=True)
-class Result:
-    """What a command returns. `summary` is the content of summary.json."""
-
-    summary: dict[str, Any]
-    folder: Path | None
-    excitation: Excitation | None = None
-    pattern: Pattern | None = None
-
-    @property
-    def goal_met(self) -> bool | None:
-        """None where there was no goal to judge by."""
-        return self.summary["goal_met"]
 
 
 @dataclass
