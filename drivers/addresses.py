@@ -2,7 +2,9 @@
 
 import re
 import socket
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 KEYS = ("uri", "pluto", "resource", "address", "port")
@@ -13,6 +15,23 @@ _NETWORK = (  # each with the port that it implies
     (r"TCPIP\d*::(?P<host>\[.*\]|[^:]+)(::(?P<port>\d+)::SOCKET|::.*)?", 5025),
     (r"(\w+://)?(?P<host>\[.*\]|[^:/]+):(?P<port>\d+)(\?.*)?", None),
 )
+_DETOURS: ContextVar[Mapping[str, Callable[[], str]] | None] = ContextVar("detours", default=None)
+
+
+@contextmanager
+def detours(routes: Mapping[str, Callable[[], str]]) -> Iterator[None]:
+    """Within the block, each of these addresses is reached at the one that its function gives."""
+    token = _DETOURS.set(routes)
+    try:
+        yield
+    finally:
+        _DETOURS.reset(token)
+
+
+def way_to(address: str) -> str:
+    """What a driver opens to reach an address: the address itself, or a tap in front of it."""
+    route = (_DETOURS.get() or {}).get(address)
+    return route() if route else address
 
 
 def canonical(address: str) -> str:

@@ -8,6 +8,9 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from ..model.errors import BeamloopError, InputError, InstrumentError
+from .addresses import way_to
+from .iio_logs import log_context, logging_to
+from .logs import Traffic
 from .protocols import LinkError
 
 
@@ -38,9 +41,10 @@ class IioLink:
         """After a failure or Ctrl-C a reply may still come, so that context is not used again."""
         was_up, self._is_up = self._is_up, False
         try:
-            if not was_up:
-                self._attach(self._open())
-            yield
+            with logging_to(Traffic(__name__, self._name)):
+                if not was_up:
+                    self._attach(self._open())
+                yield
         except BeamloopError:
             raise
         except Exception as error:  # pyadi-iio raises plain Exception, and KeyError for attributes
@@ -67,8 +71,9 @@ class IioLink:
                 f"the libiio library did not load ({error}): install it with `apt install libiio0` "
                 "or, on Windows and macOS, Analog Devices' libiio 0.25 installer"
             ) from None
-        context = iio.Context(self._uri)
+        context = iio.Context(way_to(self._uri))
         context.set_timeout(max(int(1000 * self._timeout_s), 1))
+        log_context(context)
         return context
 
 

@@ -10,7 +10,9 @@ from pydantic import field_validator
 
 from ..model.errors import InputError, InstrumentError
 from ..model.units import Reals
+from .addresses import way_to
 from .axes import MotorSettings, Mounting
+from .logs import Traffic
 from .protocols import LinkError, Setup
 
 _SAME_DEG = 0.005  # rotctld takes and reports hundredths, so half of one tells two apart
@@ -53,12 +55,14 @@ class Rotctld:
 
     def _ask(self, command: str, is_whole: Callable[[list[str]], bool]) -> list[str]:
         """The lines of the reply. A broken exchange drops the connection, and its late reply."""
-        host, port = self._settings.address.rsplit(":", 1)
+        traffic = Traffic(__name__, f"positioner (rotctld at {self._settings.address})")
         deadline, reply = time.monotonic() + self._settings.timeout_s, ""
         try:
             if self._socket is None:
+                host, port = way_to(self._settings.address).rsplit(":", 1)
                 address = (host.strip("[]"), int(port))
                 self._socket = socket.create_connection(address, self._settings.timeout_s)
+            traffic.sent(command)
             self._socket.sendall(command.encode() + b"\n")
             while True:
                 self._socket.settimeout(max(deadline - time.monotonic(), 1e-3))
@@ -67,6 +71,7 @@ class Rotctld:
                 reply += chunk.decode(errors="replace")
                 lines = [line.strip() for line in reply.split("\n")[:-1]]
                 if lines and (lines[-1].startswith("RPRT") or is_whole(lines)):
+                    traffic.received(reply)
                     return lines
         except BaseException as error:
             self.close()

@@ -6,6 +6,8 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..model.errors import InstrumentError
+from .addresses import way_to
+from .logs import Traffic
 from .protocols import LinkError
 
 _POLL_S = 0.02
@@ -19,6 +21,7 @@ class Port:
         self.name, self.timeout_s = f"{role} ({kind} at {address})", timeout_s
         self._address, self._heard = address, b""
         self._serial: Any = None
+        self._traffic = Traffic(__name__, self.name)
 
     def fault(self, problem: str) -> InstrumentError:
         return InstrumentError(f"{self.name}: {problem}")
@@ -26,11 +29,12 @@ class Port:
     def _open(self) -> Any:
         import serial
 
+        address = way_to(self._address)
         line = serial.serial_for_url(
-            self._address, 115200, timeout=_POLL_S, exclusive=True, do_not_open=True
+            address, 115200, timeout=_POLL_S, exclusive=True, do_not_open=True
         )
         line.write_timeout = self.timeout_s
-        if self._address.startswith("socket://"):
+        if address.startswith("socket://"):
             # A new connection holds nothing stale, and pyserial would throw away a quick greeting.
             line.reset_input_buffer = lambda: None
         line.open()
@@ -51,6 +55,7 @@ class Port:
 
     def write(self, data: bytes) -> None:
         with self._talking() as line:
+            self._traffic.sent(data)
             line.write(data)
 
     def read_until(self, end: bytes, deadline: float) -> bytes | None:
@@ -58,9 +63,12 @@ class Port:
         with self._talking() as line:
             while end not in self._heard:
                 if time.monotonic() > deadline:
+                    if self._heard:  # junk tells of a wrong baud rate, or another device
+                        self._traffic.received(self._heard)
                     return None
                 self._heard = self._heard[-_MAX_BYTES:] + line.read(max(line.in_waiting, 1))
         before, _, self._heard = self._heard.partition(end)
+        self._traffic.received(before)
         return before
 
     def close(self) -> None:

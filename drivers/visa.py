@@ -10,6 +10,8 @@ import numpy as np
 
 from ..model.errors import InstrumentError
 from ..model.units import Reals
+from .addresses import way_to
+from .logs import Traffic
 from .protocols import LinkError
 
 
@@ -36,12 +38,14 @@ class ScpiLink:
         try:
             if self._resource is None:
                 self._resource = pyvisa.ResourceManager(self._library).open_resource(
-                    self._address,
+                    way_to(self._address),
                     open_timeout=int(1000 * self.timeout_s),
                     read_termination="\n",
                     write_termination="\n",
                 )
                 _send_at_once(self._resource)
+                traffic = Traffic(__name__, self._name)
+                traffic.watch(self._resource, "write_raw", "read", "read_raw", "read_bytes")
             self._resource.timeout = 1000 * timeout_s
             yield self._resource
         except BaseException as error:

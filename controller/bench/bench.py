@@ -13,6 +13,7 @@ from ...calibration.acquisition.receiver_kind import Reception
 from ...calibration.acquisition.settings import LoopSettings
 from ...drivers.addresses import canonical
 from ...drivers.emulators import virtual
+from ...drivers.logs import connect_logged
 from ...drivers.protocols import (
     EMULATED,
     Beamformer,
@@ -244,11 +245,10 @@ class Bench:
             self.beamformer.apply(codes)
 
     def _connect(self, role: str) -> BeamloopError | None:
-        settings: Settings | None = self.settings.get(role)
-        if settings is not None:
+        if role in self.settings:
             try:
                 with blame(self.path):
-                    self._open[role] = instrument = settings.connect(self._setup)
+                    self._open[role] = instrument = self._open_driver(role)
             except BeamloopError as error:
                 return error
             self.identities[role] = instrument.identity
@@ -292,7 +292,11 @@ class Bench:
 
     def _reconnect(self, role: str, locks: ExitStack) -> Instrument:
         self._reserve(role, locks)
-        return self.settings[role].connect(self._setup)
+        return self._open_driver(role)
+
+    def _open_driver(self, role: str) -> Instrument:
+        settings: Settings = self.settings[role]
+        return connect_logged(role, settings.driver, lambda: settings.connect(self._setup))
 
 
 def array_of(spec: Spec, bench: Bench) -> Array:

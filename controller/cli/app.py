@@ -15,6 +15,7 @@ import typer
 from ... import __version__, configs
 from ..bench.signals import terminable
 from .crashes import INTERRUPTED, crash, end
+from .verbose import with_verbose
 
 if TYPE_CHECKING:
     from ..reports.result import Result
@@ -102,6 +103,8 @@ def parse_band(ends: tuple[str, str] | None) -> tuple[float, float] | None:
 
 def command(function: Callable[..., Any]) -> Callable[..., None]:
     """Register a command, show its result, and turn beamloop's errors into exit codes."""
+    if function.__annotations__.get("bench") is Bench:
+        function = with_verbose(function)
 
     @app.command()
     @wraps(function)

@@ -66,9 +66,20 @@ def apply(
 
 
 @command
-def doctor(bench: Bench, out: Out = None, as_json: Json = False) -> object:
+def doctor(
+    bench: Bench,
+    bundle: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also write a zip file for a maintainer to look into."),
+    ] = None,
+    unredacted: Annotated[
+        bool, typer.Option("--unredacted", help="Keep addresses and serial numbers in the bundle.")
+    ] = False,
+    out: Out = None,
+    as_json: Json = False,
+) -> object:
     """Check each instrument, the cable path and each channel, and say what to fix."""
-    return api.doctor(bench, out=out, progress=True)
+    return api.doctor(bench, bundle=bundle, unredacted=unredacted, out=out, progress=True)
 
 
 @command

@@ -7,6 +7,7 @@ import typer
 
 from ... import controller as api
 from .app import BEAM_HELP, Bench, Calibration, Json, Judge, Out, command, parse_band
+from .verbose import with_verbose
 
 _Beams = Annotated[list[str] | None, typer.Argument(metavar="[BEAM]...", help=BEAM_HELP)]
 _Start = Annotated[float | None, typer.Option(help="The first angle, in degrees.")]
@@ -102,6 +103,7 @@ def _number_or_name(text: str) -> float | str:
 
 
 @command
+@with_verbose
 def resume(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="An interrupted run's folder.")],
     bench: Annotated[

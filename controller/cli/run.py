@@ -2,9 +2,11 @@
 
 from ... import controller as api
 from .app import Bench, Calibration, Json, Out, Seed, Spec, command
+from .verbose import with_verbose
 
 
 @command
+@with_verbose
 def demo(out: Out = None, seed: Seed = None, as_json: Json = False) -> object:
     """The whole loop on the virtual bench."""
     return api.demo(out=out, seed=seed or 0, progress=True)

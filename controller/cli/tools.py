@@ -9,6 +9,7 @@ import typer
 from ... import controller as api
 from .app import Bench, Seed, app, command
 from .file_flags import reads_files
+from .verbose import with_verbose
 
 Transcript = Annotated[Path, typer.Argument(metavar="TRANSCRIPT")]
 Words = Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="As you would type it.")]
@@ -55,6 +56,7 @@ def export(
 
 
 @command
+@with_verbose
 def record(transcript: Transcript, words: Words) -> None:
     """Run a command, and write down every byte to and from its --bench."""
     bench, rest = _without_bench(words)
@@ -68,8 +70,9 @@ def record(transcript: Transcript, words: Words) -> None:
 
 
 @command
+@with_verbose
 def replay(transcript: Transcript, words: Words) -> None:
-    """Run a command against a transcript; it fails if one byte differs."""
+    """Run a command against a transcript; it fails if the traffic departs from it."""
     with api.replay(transcript) as recorded:
         ending = _ending([*_without_bench(words)[1], "--bench", str(recorded)])
     raise ending

@@ -14,6 +14,7 @@ from ...model.hardware.codes import Codes
 from ...model.hardware.reading import Reading
 from ...model.units import Complexes
 from ..bench.bench import ROLES, Bench, array_at
+from ..bench.bundle import bundling, check_bundle
 from ..engine.attempts import guarded
 from ..engine.session import Acquire, Session, Step, open_session
 from ..inputs.spec_file import Source
@@ -27,35 +28,51 @@ _TEST_TURN_DEG = 10
 
 @guarded
 def doctor(
-    bench: Source | Bench, *, out: str | Path | None = None, progress: bool = False
+    bench: Source | Bench,
+    *,
+    bundle: str | Path | None = None,
+    unredacted: bool = False,
+    out: str | Path | None = None,
+    progress: bool = False,
 ) -> Result:
     """Check each instrument, the cable path and each channel. It turns the array, and mutes it.
 
     The summary's `findings` say what to fix, and `goal_met` is whether none is a fault.
+    `bundle` names a new zip file for a maintainer, which is written however the check ends. It has
+    addresses, names and serial numbers only if it is `unredacted`.
 
     >>> doctor("bench-virtual").goal_met
     True
     """
     check_unused(out)
+    check_bundle(bundle, unredacted)
     with collect_notes() as notes:
-        bench, findings = Bench.of(bench), []
+        bench = Bench.of(bench)
         folder = RunFolder("doctor", out, notes)
-        try:
-            with open_session(bench, folder, progress) as session:
-                for finding in _examine(bench, session):
-                    findings.append(finding)  # one by one, so that those before a fault are kept
-        except InstrumentError as error:
-            findings = findings or list(_connections(bench, str(error)))
-            findings += _of_error(error)
-        faults = [finding for finding in findings if finding.state == "fault"]
-        figures = {
-            "goal_met": not faults,
-            "verdict": "The bench has faults" if faults else "The bench works",
-            "shortfall": "; ".join(f"{one.subject}: {one.seen}" for one in faults) or None,
-            "findings": [asdict(finding) for finding in findings],
-        }
-        summary = folder.finish(figures | ({"origin": bench.origin} if bench.identities else {}))
-        write_report(folder.path, bench.path.stem, summary, [])
+        with bundling(bench, bundle, unredacted) as bundled:
+            result = _check(bench, folder, progress)
+            bundled |= result.summary
+    return result
+
+
+def _check(bench: Bench, folder: RunFolder, progress: bool) -> Result:
+    findings = []
+    try:
+        with open_session(bench, folder, progress) as session:
+            for finding in _examine(bench, session):
+                findings.append(finding)  # one by one, so that those before a fault are kept
+    except InstrumentError as error:
+        findings = findings or list(_connections(bench, str(error)))
+        findings += _of_error(error)
+    faults = [finding for finding in findings if finding.state == "fault"]
+    figures = {
+        "goal_met": not faults,
+        "verdict": "The bench has faults" if faults else "The bench works",
+        "shortfall": "; ".join(f"{one.subject}: {one.seen}" for one in faults) or None,
+        "findings": [asdict(finding) for finding in findings],
+    }
+    summary = folder.finish(figures | ({"origin": bench.origin} if bench.identities else {}))
+    write_report(folder.path, bench.path.stem, summary, [])
     return Result(summary, folder.path)
 
 

@@ -9,14 +9,14 @@ from typing import Any
 
 from ...drivers.addresses import canonical
 from ...drivers.transcripts.emulated import Emulators
-from ...drivers.transcripts.links import Link, rerouted
+from ...drivers.transcripts.links import Link
 from ...drivers.transcripts.log import Log, Scripts, read_log
 from ...drivers.transcripts.matching import PROTOCOLS, MatchingPlayback
 from ...drivers.transcripts.stations import Playback, Station, Tap
 from ...model.errors import InputError, InstrumentError
 from ...model.support.toml_tables import blame
-from ..bench.bench import ROLES, Bench
-from ..bench.derived_bench_file import movable_tables, temporary_bench
+from ..bench.bench import Bench
+from ..bench.derived_bench_file import ARRAY_FILES, movable_tables, rerouted_tables, temporary_bench
 from ..bench.locks import reserving
 from ..inputs.spec_file import Source
 
@@ -37,7 +37,7 @@ def record(bench: Source | Bench, transcript: str | Path) -> Iterator[Path]:
     tables = movable_tables(bench)
     with ExitStack() as stack:
         with blame(bench.path):
-            _reroute(tables, lambda role, link: link.form)  # refuse before a file is made
+            rerouted_tables(tables, lambda role, link: link.form)  # refuse before a file is made
         for role, settings in bench.settings.items():
             for address in settings.addresses:
                 stack.enter_context(reserving(role, canonical(address)))
@@ -55,6 +55,9 @@ def replay(transcript: str | Path) -> Iterator[Path]:
     other codes, moves, triggers, frequencies or power.
     """
     tables, scripts, is_exact = read_log(Path(transcript))
+    if isinstance(array := tables.get("array"), dict):  # a bundle has its files beside it
+        for key in array.keys() & ARRAY_FILES:
+            array[key] = str((Path(transcript).parent / str(array[key])).absolute())
     differences: list[str] = []
 
     def playback(emulators: Emulators | None, number: int, role: str, link: Link) -> Station:
@@ -86,11 +89,6 @@ def _emulators(tables: dict[str, Any], scripts: Scripts, stack: ExitStack) -> Em
     return emulators
 
 
-def _reroute(tables: dict[str, Any], route: Callable[[str, Link], str]) -> dict[str, Any]:
-    drivers = {role: tables[role] for role in ROLES if isinstance(tables.get(role), dict)}
-    return tables | {role: rerouted(table, partial(route, role)) for role, table in drivers.items()}
-
-
 def _stand_in(
     tables: dict[str, Any], stack: ExitStack, start: Callable[[int, str, Link], Station]
 ) -> Path:
@@ -103,6 +101,6 @@ def _stand_in(
             stack.callback(stations[link.address].stop)
         return link.form.format(stations[link.address].port)
 
-    path = stack.enter_context(temporary_bench(_reroute(tables, route), "recorded"))
+    path = stack.enter_context(temporary_bench(rerouted_tables(tables, route), "recorded"))
     stack.callback(gc.collect)  # libiio says goodbye only when its context is collected
     return path

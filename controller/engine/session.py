@@ -1,5 +1,6 @@
 """A connected bench that files every reading, retries a lost one, and replays an earlier run's."""
 
+import logging
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -22,6 +23,7 @@ from ..bench.signals import unhurried
 from ..storage.journal import Order, Record
 from ..storage.run_folder import RunFolder
 
+_log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 _CHECK = "resume check"
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.05, 30.0
@@ -192,6 +194,7 @@ class Session:
             try:
                 return action()
             except LinkError as fault:
+                _log.warning("the step is repeated in %g s, after: %s", pause_s, fault)
                 faults = self._folder.facts.setdefault("faults", [])
                 faults.append({"after_sweep": self._folder.sweeps, "error": str(fault)})
                 del faults[:-_FAULTS_LISTED]

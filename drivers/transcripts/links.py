@@ -4,6 +4,7 @@ import re
 import socket
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any, Protocol
 
 from ...model.errors import InputError
@@ -14,7 +15,7 @@ _FORMS = {
     r"ip:.*": f"ip:{HOST}:{{}}",
     r"TCPIP.*::SOCKET": f"TCPIP::{HOST}::{{}}::SOCKET",
     r"socket://.*": f"socket://{HOST}:{{}}",
-    r"[^/]+:\d+": f"{HOST}:{{}}",
+    r"(\[.*\]|[^/:]+):\d+": f"{HOST}:{{}}",
 }
 _CONNECT_S, _POLL_S = 5, 0.05
 
@@ -38,17 +39,43 @@ class Link:
     index: int = 0
     """Where its driver's table has it: the key, and its place if that holds a list."""
 
+    def _form(self) -> str | None:
+        if self.is_serial:
+            return _FORMS["socket://.*"]
+        fitting = (form for key, form in _FORMS.items() if re.fullmatch(key, self.address, re.I))
+        return next(fitting, None)
+
+    @property
+    def can_be_tapped(self) -> bool:
+        return self._form() is not None
+
     @property
     def form(self) -> str:
         """The address of the same kind for a local port."""
-        for pattern, form in _FORMS.items():
-            if re.fullmatch(pattern, self.address, re.IGNORECASE):
-                return form
-        if self.is_serial:
-            return _FORMS["socket://.*"]
+        if form := self._form():
+            return form
         raise InputError(
             f'"{self.address}" cannot be recorded: give the instrument\'s ip: or ::SOCKET address'
         )
+
+    def alias(self, number: int) -> str:
+        """An address of the same kind that leads nowhere, and tells nothing else."""
+        if self.is_serial and "://" not in self.address:
+            return f"serial-link{number}"
+        if form := self._form():
+            return form.replace(HOST, f"link{number}.invalid").format(1)
+        bus = re.split(r"[\d:]", self.address)[0]
+        return f"{bus}::link{number}::INSTR" if "::" in self.address else f"{bus}:link{number}"
+
+    @property
+    def names(self) -> list[str]:
+        """The parts of its address that may name a host or a serial number."""
+        if self.is_serial and "://" not in self.address:
+            return [PurePath(self.address).name]
+        where = re.sub(r"^(ip|usb|serial|\w+(?=://)):/*", "", self.address)
+        parts = re.findall(r"\[(.*?)\]|([^:,?]+)", where)
+        generic = r"(TCPIP|USB|GPIB|ASRL|inst|hislip)\d*|SOCKET|INSTR|0x\w+|\d{1,5}"
+        return [name for name in map("".join, parts) if not re.fullmatch(generic, name, re.I)]
 
     def open(self) -> End:
         if self.is_serial and not self.address.startswith("socket://"):
@@ -65,7 +92,7 @@ class _SerialEnd:
         import serial
 
         self._port: Any = serial.serial_for_url(
-            address, baud, timeout=_POLL_S, write_timeout=_CONNECT_S
+            address, baud, timeout=_POLL_S, write_timeout=_CONNECT_S, exclusive=True
         )
 
     def recv(self, size: int, /) -> bytes:

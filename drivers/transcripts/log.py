@@ -4,6 +4,7 @@ import hashlib
 import json
 import threading
 from collections import defaultdict, deque
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -93,3 +94,35 @@ def read_log(path: Path) -> tuple[dict[str, Any], Scripts, bool]:
     for (link, _), script in sorted(events.items()):
         scripts[link].append(script)
     return tables, scripts, header.get("drivers") == drivers_digest()
+
+
+def rewritten(
+    path: Path,
+    bench: dict[str, Any],
+    request: Callable[[str], str],
+    reply: Callable[[str, str], str],
+) -> str:
+    """A transcript's text with other tables, and each request and each reply to it changed.
+
+    The pieces in which a message came are joined first, so that no word is cut in two.
+    """
+    header, *entries = map(json.loads, path.read_text(encoding="utf-8").rstrip().split("\n"))
+    joined: list[dict[str, Any]] = []
+    last: dict[tuple[int, int], dict[str, Any]] = {}
+    for entry in entries:
+        place = entry["link"], entry["connection"]
+        if kinds := entry.keys() & last.get(place, {}).keys() & {"sent", "received"}:
+            (kind,) = kinds
+            last[place][kind] += entry[kind]
+        else:
+            joined.append(entry)
+            last[place] = entry
+    asked: dict[tuple[int, int], str] = {}
+    for entry in joined:
+        place = entry["link"], entry["connection"]
+        if "sent" in entry:
+            asked[place] = entry["sent"]
+            entry["sent"] = request(entry["sent"])
+        elif "received" in entry:
+            entry["received"] = reply(asked.get(place, ""), entry["received"])
+    return "".join(json.dumps(entry) + "\n" for entry in (header | {"bench": bench}, *joined))

@@ -2,11 +2,13 @@
 
 import socket
 import struct
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from contextlib import closing, suppress
+from itertools import count
 
 from ..emulators.server import HOST
 from .links import End, Link
@@ -47,8 +49,8 @@ class Station(ABC):
             driver.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             driver.settimeout(_POLL_S)
             self._converse(number, driver)
-            if self._has_failed():  # pyvisa-py notices a reset at once, but waits out a close
-                driver.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            if self._has_failed():
+                _reset(driver)
 
     def _has_failed(self) -> bool:
         return False
@@ -72,6 +74,12 @@ class Station(ABC):
         self._listener.close()
 
 
+def _reset(driver: socket.socket) -> None:
+    """Have it close with a reset, which pyvisa-py notices at once. A plain close it waits out."""
+    linger = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
+    driver.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+
+
 def say(end: End, data: bytes) -> None:
     """A socket's short time-out is for listening: a slow reader gets longer."""
     if not isinstance(end, socket.socket):
@@ -84,15 +92,24 @@ def say(end: End, data: bytes) -> None:
 class Tap(Station):
     def __init__(self, log: Log, index: int, link: Link) -> None:
         self._log, self._index, self._link = log, index, link
+        self._numbers = count(1)
         super().__init__()
 
-    def _converse(self, number: int, driver: socket.socket) -> None:
+    def _open(self) -> tuple[int, End] | None:
+        """A connection to the instrument, with its number in the transcript."""
+        number = next(self._numbers)
         self._log.add(self._index, number, "opened")
         try:
-            instrument = self._link.open()
-        except OSError:
+            return number, self._link.open()
+        except (OSError, ValueError):  # pyserial has the second for a URL that it does not know
             self._log.add(self._index, number, "closed")
-            return
+            return None
+
+    def _converse(self, number: int, driver: socket.socket) -> None:
+        if opened := self._open():
+            self._relay(*opened, driver)
+
+    def _relay(self, number: int, instrument: End, driver: socket.socket) -> None:
         hung_up = threading.Event()
         arguments = (number, instrument, driver, hung_up)
         replies = threading.Thread(target=self._pass_replies, args=arguments, daemon=True)
@@ -116,6 +133,34 @@ class Tap(Station):
         if not hung_up.is_set():
             self._log.add(self._index, number, "closed")
         hung_up.set()
+
+
+class Detour(Tap):
+    """A tap that the driver asks for each time that it connects, and that hides no fault."""
+
+    def __init__(self, log: Log, index: int, link: Link) -> None:
+        self._ready: deque[tuple[int, End]] = deque()
+        super().__init__(log, index, link)
+
+    def address(self) -> str:
+        """Its own if the instrument can be reached. Else the driver is left to find out why not."""
+        if self._link.is_serial:  # a port has one user at a time
+            for thread in self._threads[1:]:
+                thread.join(_FINISH_S)
+        if not (opened := self._open()):
+            return self._link.address
+        self._ready.append(opened)
+        return self._link.form.format(self.port)
+
+    def _converse(self, number: int, driver: socket.socket) -> None:
+        # libiio opens a further connection for a buffer, without asking.
+        if opened := self._ready.popleft() if self._ready else self._open():
+            self._relay(*opened, driver)
+
+    def stop(self) -> None:
+        super().stop()
+        for _, instrument in self._ready:
+            instrument.close()
 
 
 class Replaying(Station):
@@ -144,6 +189,8 @@ class Playback(Replaying):
         heard = b""
         for event in script[1:]:
             if event.kind == "closed":
+                if len(script) == 2:  # it could not be reached at all
+                    _reset(driver)
                 return
             if event.kind == "received":
                 with suppress(OSError):  # the driver may not have waited for its last reply
