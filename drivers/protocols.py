@@ -32,15 +32,21 @@ class Instrument(Protocol):
     """Every call has a deadline. A fault raises `InstrumentError`, naming the instrument."""
 
     @property
-    def identity(self) -> str: ...
+    def identity(self) -> str:
+        """What the instrument calls itself, as a run stores it."""
+        ...
 
     def make_safe(self) -> None:
         """Stop radiating and moving. It is called after any error, even a lost connection."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Let go of the connection."""
+        ...
 
 
 class Beamformer(Instrument, Protocol):
+    """The driver of a beamformer: a gain and a phase for each element."""
+
     def apply(self, codes: Codes) -> None:
         """Set every channel. The state is in effect on return, and stays after `close`."""
 
@@ -66,6 +72,8 @@ class BeamMemory(Protocol):
 
 
 class Receiver(Instrument, Protocol):
+    """The driver of a VNA or a radio, which reads the array's signal."""
+
     def read(self) -> Reading:
         """Trigger one reading, all of it taken after this call began."""
         ...
@@ -111,15 +119,33 @@ class Switch(Instrument, Protocol):
         """What a table may ask of it; None if it cannot be modulated."""
 
     def hold(self, mask: int) -> None:
-        """Stand still in one state."""
+        """Stand still in one state. A bit that is set in `mask` is a switch that is ON."""
 
     def play(self, table: SwitchTable) -> None:
         """Repeat a table, from the end of the present period. It goes on after `close`."""
 
 
 class Positioner(Instrument, Protocol):
+    """The driver of a turntable, which turns the array in the φ = 0 cut."""
+
     def move_to(self, angle_deg: float) -> float:
-        """Move, wait for arrival, and return the angle that is read back."""
+        """Move, and wait for arrival.
+
+        Parameters
+        ----------
+        angle_deg
+            Where the source is to be, as the array sees it: from +z towards +x.
+
+        Returns
+        -------
+        float
+            The angle that is read back, in degrees.
+
+        Raises
+        ------
+        InputError
+            If the angle is outside the limits.
+        """
         ...
 
 
@@ -137,7 +163,15 @@ EMULATED = "EMULATED"
 
 @dataclass(frozen=True)
 class Setup:
-    """What the drivers of one bench share."""
+    """What the drivers of one bench share.
+
+    Parameters
+    ----------
+    array
+        The bench's array, as designed.
+    shared
+        Where a driver leaves what the others of this bench need, such as an emulated range.
+    """
 
     array: Array
     shared: dict[str, Any] = field(default_factory=dict)
@@ -162,6 +196,7 @@ class Settings(Section):
 
     @property
     def is_virtual(self) -> bool:
+        """Whether the driver is one of the virtual bench's, with no instrument behind it."""
         return self.driver.partition("-")[0] == "virtual"
 
     def check(self, setup: Setup) -> None:
@@ -169,28 +204,64 @@ class Settings(Section):
 
     @abstractmethod
     def connect(self, setup: Setup) -> Any:
-        """Open the instrument."""
+        """Open the instrument, and return its driver."""
 
 
 class BeamformerSettings(Settings):
+    """The base of a beamformer driver's settings: the `[beamformer]` table of a bench file.
+
+    Parameters
+    ----------
+    driver
+        The name that selects the driver.
+
+    Attributes
+    ----------
+    beam_slots
+        How many beams the beamformer can store. If there are any, it is a `BeamMemory`.
+    """
+
     beam_slots: ClassVar[int] = 0
-    """If there are any, it is a `BeamMemory`."""
 
     @abstractmethod
     def nominal_table(self, channels: int) -> StateTable:
-        """The data sheet's gain for each code."""
+        """Give the data sheet's gain for each code, for that many channels."""
 
 
 class ReceiverSettings(Settings):
+    """The base of a receiver driver's settings: the `[receiver]` table of a bench file.
+
+    Parameters
+    ----------
+    driver
+        The name that selects the driver.
+
+    Attributes
+    ----------
+    has_phase
+        Whether the phases of two readings can be compared.
+    can_sweep
+        Whether it can sweep in frequency, as a `Sweeper`.
+    subarrays
+        For a receiver of several channels, the elements of each, counted from 0.
+    """
+
     has_phase: ClassVar[bool] = True
-    """Whether the phases of two readings can be compared."""
     can_sweep: ClassVar[bool] = False
-    """Whether it is a `Sweeper`."""
     subarrays: ClassVar[tuple[tuple[int, ...], ...]] = ()
-    """For a receiver of several channels, the elements of each, counted from 0."""
 
 
 class PositionerSettings(Settings):
+    """The base of a positioner driver's settings: the `[positioner]` table of a bench file.
+
+    Parameters
+    ----------
+    driver
+        The name that selects the driver.
+    limits_deg
+        The lowest and the highest angle that it may turn to.
+    """
+
     limits_deg: AngleRange = Field(default=(-90.0, 90.0), validation_alias="limits")
 
     @property
@@ -199,6 +270,7 @@ class PositionerSettings(Settings):
         return None
 
     def check_angle(self, angle_deg: float) -> None:
+        """Raise `InputError` if the angle is outside `limits_deg`."""
         low, high = self.limits_deg
         if not low <= angle_deg <= high:
             raise InputError(
@@ -207,6 +279,7 @@ class PositionerSettings(Settings):
             )
 
     def check_elevation(self, elevation_deg: float) -> None:
+        """Raise `InputError` if the elevation is outside its limits. With one axis, only 0 fits."""
         low, high = self.elevation_limits_deg or (0, 0)
         if not low <= elevation_deg <= high:
             raise InputError(

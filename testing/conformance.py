@@ -41,7 +41,19 @@ _CHECKS: list[Check] = []
 
 
 def checks_for(bench: Source | Bench) -> list[Check]:
-    """The checks for the roles that a bench has. Nothing is contacted."""
+    """List the conformance checks for the roles that a bench has. Nothing is contacted.
+
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or the name of a shipped one.
+
+    Returns
+    -------
+    list of Check
+        Each is called with an unconnected `Bench`. It connects it, and raises `AssertionError` if a
+        driver falls short.
+    """
     roles = Bench.of(bench).settings
     return [check for check in _CHECKS if set(check.roles) <= set(roles)]
 

@@ -33,7 +33,19 @@ class Fake:
     def fail(
         self, method: str, error: BaseException | None = None, *, after: int = 0, times: int = 1
     ) -> None:
-        """Let `after` more calls of a method pass; the next `times` raise and do nothing else."""
+        """Make calls of a method fail. Those calls are recorded, and do nothing else.
+
+        Parameters
+        ----------
+        method
+            Its name, such as "read".
+        error
+            What they raise. By default it is an `InstrumentError`.
+        after
+            How many more calls pass first.
+        times
+            How many calls then fail.
+        """
         names = [name for name in dir(type(self)) if not name.startswith(("_", "fail", "called"))]
         if method not in names:
             raise InputError(unknown("method", method, names))
@@ -42,7 +54,7 @@ class Fake:
         self._faults |= {(method, count): error for count in range(first, first + times)}
 
     def called(self, method: str) -> list[tuple[Any, ...]]:
-        """The arguments of each call of a method."""
+        """List the arguments of each call of the method of that name."""
         return [call.arguments for call in self.calls if call.method == method]
 
     def _record(self, method: str, *arguments: Any) -> None:
@@ -52,15 +64,31 @@ class Fake:
             raise error
 
     def make_safe(self) -> None:
+        """Record the call."""
         self._record("make_safe")
 
     def close(self) -> None:
+        """Record the call."""
         self._record("close")
 
 
 class FakeBeamformer(Fake):
-    """An ideal one with that table of states, or with that many ADAR1000 channels.
+    """An ideal beamformer in memory. It starts with every channel muted.
 
+    Parameters
+    ----------
+    channels
+        Its table of states, or a count of ADAR1000 channels that receive.
+
+    Attributes
+    ----------
+    codes
+        The state in effect.
+    calls
+        Every call in order, the failed ones too.
+
+    Examples
+    --------
     >>> beamformer = FakeBeamformer(2)
     >>> beamformer.apply(Codes(gain=127, phase=[0, 64]))
     >>> beamformer.weights.real.round(6).tolist(), len(beamformer.called("apply"))
@@ -76,16 +104,29 @@ class FakeBeamformer(Fake):
 
     @property
     def weights(self) -> Complexes:
+        """The complex gain of each channel, in the state that is in effect."""
         return self._table.weights(self.codes)
 
     def apply(self, codes: Codes) -> None:
+        """Put the codes into effect, or raise `InputError` if the table lacks them."""
         self._record("apply", codes)
         self._table.states(codes)
         self.codes = codes
 
 
 class FakeReceiver(Fake):
-    """It reads `signal`: a number, or a function of the frequency, which is None in a `read`."""
+    """A receiver in memory, which has no noise.
+
+    Parameters
+    ----------
+    signal
+        What it reads: a number, or a function of the frequency in Hz, which is None in a `read`.
+
+    Attributes
+    ----------
+    calls
+        Every call in order, the failed ones too.
+    """
 
     def __init__(self, signal: complex | Callable[[float | None], complex] = 1) -> None:
         super().__init__()
@@ -95,16 +136,46 @@ class FakeReceiver(Fake):
         return complex(self.signal(frequency_hz) if callable(self.signal) else self.signal)
 
     def read(self) -> Reading:
+        """Read `signal` once."""
         self._record("read")
         return Reading(self._value(None))
 
     def sweep(self, start_hz: float, stop_hz: float, points: int) -> Complexes:
+        """Read `signal` at evenly spaced frequencies.
+
+        Parameters
+        ----------
+        start_hz, stop_hz
+            The first and the last frequency.
+        points
+            How many there are.
+
+        Returns
+        -------
+        ndarray
+            The complex value at each, (points,).
+        """
         self._record("sweep", start_hz, stop_hz, points)
         return np.array([self._value(f) for f in np.linspace(start_hz, stop_hz, points).tolist()])
 
 
 class FakePositioner(Fake):
-    """It arrives at once, and exactly."""
+    """A positioner in memory, which arrives at once, and exactly. It starts at 0°.
+
+    Parameters
+    ----------
+    limits_deg
+        The lowest and the highest angle. A move past them raises `InputError`.
+    elevation_limits_deg
+        The same for a second axis. With None, the elevation must be 0.
+
+    Attributes
+    ----------
+    angle_deg, elevation_deg
+        Where it stands.
+    calls
+        Every call in order, the failed ones too.
+    """
 
     def __init__(
         self,
@@ -119,10 +190,23 @@ class FakePositioner(Fake):
         self.angle_deg = self.elevation_deg = 0.0
 
     def move_to(self, angle_deg: float) -> float:
+        """Move to that angle at an elevation of 0, and return the angle."""
         self._record("move_to", angle_deg)
         return self._go(angle_deg, 0.0)[0]
 
     def point_at(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
+        """Move both axes.
+
+        Parameters
+        ----------
+        angle_deg, elevation_deg
+            Where to.
+
+        Returns
+        -------
+        tuple of float
+            The same two angles.
+        """
         self._record("point_at", angle_deg, elevation_deg)
         return self._go(angle_deg, elevation_deg)
 
@@ -139,7 +223,22 @@ class _Axis(PositionerSettings):
 
 
 class FakeSwitch(Fake):
-    """Ideal switches, which start OFF. With no `limits` they cannot be modulated."""
+    """Ideal ON/OFF switches in memory, which start OFF.
+
+    Parameters
+    ----------
+    channels
+        How many there are.
+    limits
+        What a table may ask of them. With None they cannot be modulated.
+
+    Attributes
+    ----------
+    table
+        What they play. A state that is held is a table of one segment.
+    calls
+        Every call in order, the failed ones too.
+    """
 
     def __init__(self, channels: int = 8, limits: SwitchLimits | None = None) -> None:
         super().__init__()
@@ -153,10 +252,12 @@ class FakeSwitch(Fake):
         return np.average(bits, axis=0, weights=self.table.ticks)
 
     def hold(self, mask: int) -> None:
+        """Stand still in one state. Bit n of `mask` turns element n + 1 ON."""
         self._record("hold", mask)
         self.table = SwitchTable((mask,), (1,), 1, self._channels)
 
     def play(self, table: SwitchTable) -> None:
+        """Repeat a table. One that switches raises `InputError` if it does not fit `limits`."""
         self._record("play", table)
         if len(set(table.masks)) > 1:
             if self.limits is None:
@@ -165,5 +266,6 @@ class FakeSwitch(Fake):
         self.table = table
 
     def make_safe(self) -> None:
+        """Turn every switch OFF."""
         super().make_safe()
         self.table = SwitchTable((0,), (1,), 1, self._channels)

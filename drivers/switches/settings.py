@@ -78,10 +78,21 @@ class Wiring:
 
 
 class SwitchSettings(Settings):
+    """The base of a switch driver's settings: the `[switch]` table of a bench file.
+
+    Parameters
+    ----------
+    driver
+        The name that selects the driver.
+    elements
+        For each controller, the element on each pin, counted from 1; 0 is an unused pin. By default
+        the elements are shared out evenly, in order, from each controller's pin 0.
+    built_in_feed
+        Whether, with no beamformer, a design's static weights are those of the array's feed.
+    """
+
     elements: Annotated[tuple[tuple[StrictInt, ...], ...], BeforeValidator(_in_rows)] = ()
-    """By default the elements are shared out evenly, in order, from each controller's pin 0."""
     built_in_feed: StrictBool = False
-    """Whether, with no beamformer, a design's static weights are those of the array's feed."""
 
     @property
     @abstractmethod
@@ -89,6 +100,23 @@ class SwitchSettings(Settings):
         """How many switches one controller can drive."""
 
     def wiring(self, elements: int) -> Wiring:
+        """Work out which element is on which pin.
+
+        Parameters
+        ----------
+        elements
+            How many elements the array has.
+
+        Returns
+        -------
+        Wiring
+            Its `split` turns a mask of elements into each controller's mask of pins.
+
+        Raises
+        ------
+        InputError
+            If the `elements` of the settings do not fit the array, the ports or the pins.
+        """
         controllers = len(getattr(self, "ports", self.elements)) or -(-elements // self.pins)
         shares = np.array_split(np.arange(elements) + 1, controllers)
         rows = self.elements or tuple(tuple(share.tolist()) for share in shares)
