@@ -18,12 +18,13 @@ from ...model.formats import ReadOptions, Traces, api
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
+from ...model.plots import pattern_plots
+from ...model.plots.chart import Chart
 from ...model.support.toml_tables import blame
 from ..engine.stored_run import Radiator, StoredRun, radiator
 from ..inputs.data_file import Contents, States, contents, main_file
 from ..inputs.spec_file import Source, Spec
-from ..reports import pattern_plots, sparameter_plots
-from ..reports.chart import Chart
+from ..reports import sparameter_plots
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import assess, charts_of, inherited, verdict

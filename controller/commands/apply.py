@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...model.errors import collect_notes
+from ...model.plots import pattern_plots
 from ...model.support.toml_tables import blame
 from ..beams.resolve import Beam, ResolvedBeam
 from ..beams.resolve_switched import SwitchedBeam
@@ -10,7 +11,6 @@ from ..bench.bench import Bench
 from ..engine.attempts import guarded
 from ..engine.session import open_session
 from ..inputs.spec_file import Source
-from ..reports import pattern_plots
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import inherited, verdict

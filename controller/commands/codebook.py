@@ -16,6 +16,8 @@ from ...model.errors import InputError, collect_notes, note
 from ...model.formats import api
 from ...model.goals.goal import Goal
 from ...model.hardware.codes import StateTable
+from ...model.plots import pattern_plots
+from ...model.plots.chart import Chart, line
 from ...model.support.parallel_search import spread
 from ...model.support.toml_tables import blame
 from ...solvers.methods import Method
@@ -26,8 +28,6 @@ from ..engine.calibration_identity import load_calibration
 from ..engine.session import open_session
 from ..engine.stored_run import UNCALIBRATED
 from ..inputs.spec_file import Source, Spec
-from ..reports import pattern_plots
-from ..reports.chart import Chart, line
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import inherited, of_beams, warn_of_rival

@@ -14,11 +14,11 @@ from ...model.formats import ReadOptions, Traces, api, c_header_and_vcd, msi, na
 from ...model.formats.named_arrays import Named
 from ...model.hardware.codes import Codes
 from ...model.patterns.pattern import Pattern
+from ...model.plots.pattern_plots import levels
 from ...model.support.csv_tables import write_table
 from ...model.support.toml_tables import unknown
 from ..inputs.data_file import States
 from ..inputs.spec_file import Source, Spec
-from ..reports.pattern_plots import levels
 from .export_source import Exportable
 
 FORMAT_VERSION = 1

@@ -18,13 +18,13 @@ from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
 from ...model.hardware.switch_table import SwitchTable
 from ...model.patterns.pattern import Pattern
+from ...model.plots.pattern_plots import cut_angles
 from ...model.support.toml_tables import blame
 from ...model.units import Complexes, Reals
 from ...solvers.codes import round_codes
 from ..engine.stored_run import ISOTROPIC, WEIGHTS, StoredRun, radiator
 from ..inputs.data_file import Contents, contents, is_run, main_file
 from ..inputs.spec_file import Spec
-from ..reports.pattern_plots import cut_angles
 from ..storage.codebook_csv import read_codebook
 
 _PERIOD_S, _TICKS = 10e-6, 10**6  # of pulses that no controller has been given

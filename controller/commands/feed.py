@@ -17,6 +17,7 @@ from ...model.formats import api
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
 from ...model.peaks.operating_range import OperatingPoint, OperatingRange
+from ...model.plots.chart import Chart
 from ...model.support.toml_tables import blame
 from ...model.units import Complexes, Reals
 from ...solvers.feeds import Lens, Netlist, butler, corporate, rotman, series
@@ -26,7 +27,6 @@ from ...solvers.feeds.spec import FeedSpec
 from ..engine.stored_run import StoredRun
 from ..inputs.spec_file import Source, Spec, is_spec
 from ..reports import feed_report
-from ..reports.chart import Chart
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import charts_of, verdict

@@ -17,6 +17,8 @@ from ...model.errors import InputError, InstrumentError, collect_notes
 from ...model.formats import api
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
+from ...model.plots import chart, pattern_plots
+from ...model.plots.chart import BLUE, GREEN, RED, Chart, dots, line
 from ...solvers.adaptive.captures import Clipped
 from ...solvers.adaptive.tracker import Fix, Tracker
 from ..beams.radio_capture import calibrate_here, capture, check_tracking, expected_hz, steerer_of
@@ -25,8 +27,6 @@ from ..engine.attempts import guarded
 from ..engine.calibration_identity import load_calibration, stamp
 from ..engine.session import Session, open_session
 from ..inputs.spec_file import Source
-from ..reports import chart, pattern_plots
-from ..reports.chart import BLUE, GREEN, RED, Chart, dots, line
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..storage.run_folder import RunFolder, check_unused

@@ -14,6 +14,7 @@ from ...model.arrays.model_array import ModelArray
 from ...model.directions import cut
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
+from ...model.plots.chart import numbers
 from ...model.units import Complexes, amplitude, db
 from ...solvers.adaptive.captures import Capture
 from ...solvers.adaptive.monopulse import Follower
@@ -21,7 +22,6 @@ from ...solvers.adaptive.tracker import Fix, Tracker
 from ...solvers.codes import round_codes
 from ..beams.radio_capture import can_track, capture, expected_hz, steerer_of
 from ..bench.bench import Bench
-from ..reports.chart import numbers
 from .controls import Controls
 from .weights import array_factor_db, weights_of
 

@@ -10,11 +10,11 @@ from ...model.directions import cut
 from ...model.errors import collect_notes
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
+from ...model.plots.chart import numbers
 from ...model.support.parallel_search import searching
 from ...model.units import Complexes, Reals, db
 from ...solvers.classical import tapers
 from ...solvers.modulation import pulse_shifting
-from ..reports.chart import numbers
 from .controls import Controls
 
 ANGLES_DEG = np.linspace(-90, 90, 361)

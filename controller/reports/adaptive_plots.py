@@ -7,10 +7,10 @@ import numpy as np
 from ...model.arrays.base import Array
 from ...model.directions import angle_of, phi_of, theta_of
 from ...model.hardware.excitation import Excitation
+from ...model.plots.chart import BLUE, RED, Chart, axes, bars, colour_scale, dots, line
+from ...model.plots.pattern_plots import cut_chart
 from ...model.units import Complexes, Reals, db
 from ...solvers.adaptive import Learning, Sources, covariance
-from .chart import BLUE, RED, Chart, axes, bars, colour_scale, dots, line
-from .pattern_plots import cut_chart
 
 _MOST_POINTS = 4000
 

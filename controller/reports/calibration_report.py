@@ -12,12 +12,12 @@ from ...calibration.procedures.drift_check import DriftCheck
 from ...model.arrays.base import Array
 from ...model.directions import BORESIGHT
 from ...model.hardware.codes import StateTable
+from ...model.plots import chart
+from ...model.plots.chart import BLUE, ORANGE, Chart, line
 from ...model.support.csv_tables import write_table
 from ...model.units import Reals, db
 from ..bench.bench import Bench
 from ..storage.run_folder import RunFolder
-from . import chart
-from .chart import BLUE, ORANGE, Chart, line
 from .html_report import write_report
 from .result import Result
 

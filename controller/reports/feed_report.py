@@ -6,11 +6,11 @@ import numpy as np
 
 from ...model.arrays.base import Array
 from ...model.directions import cut
+from ...model.plots.chart import BLUE, GREY, ORANGE, RED, Chart, axes, dots, line, square
+from ...model.plots.pattern_plots import cut_angles, cut_chart
 from ...model.units import Complexes, Reals, db
 from ...solvers.feeds import Lens, Netlist
 from ...solvers.feeds.dividers import OFF, relative_errors
-from .chart import BLUE, GREY, ORANGE, RED, Chart, axes, dots, line, square
-from .pattern_plots import cut_angles, cut_chart
 
 if TYPE_CHECKING:
     from skrf import Network

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...model.analysis.verdict import describe_hz
-from .chart import Chart
+from ...model.plots.chart import Chart
 from .designs import LABELS
 
 _FIGURES = {

@@ -14,10 +14,10 @@ from ...model.goals.goal import Goal
 from ...model.hardware.codes import StateTable
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
+from ...model.plots import chart, pattern_plots
+from ...model.plots.chart import BLUE, GREY, ORANGE, RED, Chart, Trace, dots, line
 from ...model.units import Reals, db
-from . import chart, pattern_plots
 from .calibration_report import of_calibration
-from .chart import BLUE, GREY, ORANGE, RED, Chart, Trace, dots, line
 
 
 def of_run(

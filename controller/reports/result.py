@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ...calibration.data.calibration import Calibration
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
 
@@ -16,6 +17,7 @@ class Result:
     folder: Path | None
     excitation: Excitation | None = None
     pattern: Pattern | None = None
+    calibration: Calibration | None = None
 
     @property
     def goal_met(self) -> bool | None:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...model.formats import ReadOptions, Traces
+from ...model.plots.chart import Chart, axes, line
 from ...model.units import Reals, db
 from ..inputs.data_file import States
-from .chart import Chart, axes, line
 
 _MOST_LINES = 12
 

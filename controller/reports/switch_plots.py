@@ -12,9 +12,9 @@ from ...model.arrays.base import Array
 from ...model.directions import cut
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
+from ...model.plots import chart, pattern_plots
+from ...model.plots.chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, dots, line
 from ...model.units import Complexes, Reals, db
-from . import chart, pattern_plots
-from .chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, dots, line
 from .designs.modulation import pulses_chart
 
 _ORDERS = np.arange(-16, 17)

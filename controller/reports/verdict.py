@@ -18,8 +18,8 @@ from ...model.errors import InputError, note
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Origin
-from . import pattern_plots
-from .chart import Chart
+from ...model.plots import pattern_plots
+from ...model.plots.chart import Chart
 from .designs.modulation import of_pulses
 
 _MOST_BEAMS = 3  # that a shortfall spells out

@@ -8,9 +8,9 @@ from ...calibration.corrections.range_drift import RangeDrift
 from ...calibration.corrections.time_gate import Gate
 from ...model.goals.goal import Goal
 from ...model.patterns.pattern import Pattern
+from ...model.plots import chart, pattern_plots
+from ...model.plots.chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, dots, line, numbers
 from ...model.units import Reals, db
-from ..reports import chart, pattern_plots
-from ..reports.chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, dots, line, numbers
 from .reduction import Reduced
 from .stops import ScanStops
 

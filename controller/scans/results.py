@@ -14,11 +14,11 @@ from ...model.directions import cut, phi_of, theta_of
 from ...model.errors import InputError, note
 from ...model.goals.goal import Goal
 from ...model.patterns.pattern import Pattern
+from ...model.plots.chart import Chart
 from ...model.support.csv_tables import write_table
 from ...model.units import Reals, db
 from ..beams.beam_set import Beams, Scanned
 from ..bench.bench import Bench
-from ..reports.chart import Chart
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import inherited, of_beams, verdict, warn_of_rival

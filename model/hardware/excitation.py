@@ -1,5 +1,7 @@
 """What drives an array."""
 
+from contextlib import suppress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +16,7 @@ class Excitation:
     """
 
     def __init__(self, weights: ArrayLike, duty: ArrayLike = 1.0, start: ArrayLike = 0.0) -> None:
-        self.weights: Complexes = np.array(weights, complex)
+        self.weights: Complexes = _numbers(weights)
         if self.weights.ndim != 1:
             raise InputError(f"weights should be one to an element, not {self.weights.shape}")
         for name, values in (("duty", duty), ("start", start)):
@@ -27,6 +29,21 @@ class Excitation:
             raise InputError(f"the excitation of element {wrong[0] + 1} is NaN or infinite")
         if np.any((self.duty < 0) | (self.duty > 1)):
             raise InputError("a duty is a share of the period: it should be between 0 and 1")
+
+    @staticmethod
+    def of(weights: "Excitation | ArrayLike") -> "Excitation":
+        """Take plain weights as a static excitation, and an excitation as it is.
+
+        Parameters
+        ----------
+        weights
+            An `Excitation`, or one real or complex number for each element.
+
+        Returns
+        -------
+        Excitation
+        """
+        return weights if isinstance(weights, Excitation) else Excitation(weights)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -47,3 +64,13 @@ class Excitation:
     def normalized(self) -> "Excitation":
         """The same pattern with the largest amplitude at 1."""
         return Excitation(self.weights / (np.abs(self.weights).max() or 1), self.duty, self.start)
+
+
+def _numbers(weights: ArrayLike) -> Complexes:
+    if not (weights is None or isinstance(weights, str | bytes)):
+        with suppress(TypeError, ValueError):
+            return np.array(weights, complex)
+    raise InputError(
+        "weights should be an Excitation, or one number for each element, "
+        f"not this {type(weights).__name__}"
+    )

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ....model.goals.goal import Goal
+from ....model.plots.chart import Chart
 from ....solvers.design import Design
-from ..chart import Chart
 from . import classical, footprints, geometry, modulation
 
 _FAMILIES = (modulation, classical, footprints, geometry)

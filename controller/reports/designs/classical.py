@@ -5,13 +5,25 @@ from pathlib import Path
 import numpy as np
 
 from ....model.goals.goal import Goal
+from ....model.plots.chart import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Chart,
+    Trace,
+    axes,
+    dots,
+    line,
+    numbers,
+    square,
+)
 from ....model.support.csv_tables import write_table
 from ....model.units import db
 from ....solvers.classical.anatomy import Anatomy
 from ....solvers.classical.beams import beam_coefficients, visible_angle_deg
 from ....solvers.classical.polynomial import is_filled
 from ....solvers.design import Design
-from ..chart import BLUE, GREEN, GREY, ORANGE, Chart, Trace, axes, dots, line, numbers, square
 
 _PLOTTED_RADIUS = 2.5
 _DEPTH_DB = 60

@@ -6,11 +6,11 @@ import numpy as np
 
 from ....model.directions import from_uv, phi_of, theta_of
 from ....model.goals.goal import Goal
+from ....model.plots.chart import BLUE, GREY, ORANGE, RED, Chart, Trace, axes, line, numbers, square
 from ....model.support.csv_tables import write_table
 from ....model.units import db
 from ....solvers.design import Design
 from ....solvers.footprints.cells import Service
-from ..chart import BLUE, GREY, ORANGE, RED, Chart, Trace, axes, line, numbers, square
 
 _DEPTH_DB = 40
 

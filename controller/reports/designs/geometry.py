@@ -7,6 +7,8 @@ import numpy as np
 from ....model.arrays.model_array import ModelArray
 from ....model.directions import cut
 from ....model.goals.goal import Goal
+from ....model.plots import chart
+from ....model.plots.chart import BLUE, GREY, ORANGE, RED, Chart, dots, line
 from ....model.support.csv_tables import write_table
 from ....model.units import db
 from ....solvers.design import Design
@@ -14,8 +16,6 @@ from ....solvers.geometry.outline import ArrayOutline
 from ....solvers.geometry.reflector import Reflector
 from ....solvers.geometry.rings import RingTable
 from ....solvers.geometry.taylor_fit import Envelope
-from .. import chart
-from ..chart import BLUE, GREY, ORANGE, RED, Chart, dots, line
 from .reflector import of_reflector
 
 

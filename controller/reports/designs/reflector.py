@@ -7,13 +7,13 @@ import numpy as np
 
 from ....model.directions import from_uv
 from ....model.goals.goal import Goal
+from ....model.plots import chart
+from ....model.plots.chart import RED, Chart, line, numbers
 from ....model.support.csv_tables import write_table
 from ....model.units import SPEED_OF_LIGHT, Reals
 from ....solvers.design import Design
 from ....solvers.geometry.dish import Surface
 from ....solvers.geometry.reflector import Reflector
-from .. import chart
-from ..chart import RED, Chart, line, numbers
 
 _MAP_POINTS = 121
 _GAIN_RANGE_DB = 25

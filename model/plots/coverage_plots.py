@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ...model.arrays.base import Array
-from ...model.arrays.model_array import ModelArray
-from ...model.directions import Directions, from_uv, spherical
-from ...model.goals.earth_view import View
-from ...model.goals.goal import Goal
-from ...model.goals.outline import Outline
-from ...model.units import Reals, db
+from ..arrays.base import Array
+from ..arrays.model_array import ModelArray
+from ..directions import Directions, from_uv, spherical
+from ..goals.earth_view import View
+from ..goals.goal import Goal
+from ..goals.outline import Outline
+from ..units import Reals, db
 from . import chart
 from .chart import GREEN, RED, Chart, Trace, line, numbers
 

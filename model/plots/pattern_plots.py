@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ...model.analysis.limits import in_one_pattern
-from ...model.analysis.pattern_metrics import evaluate_pattern
-from ...model.analysis.tolerance import Yield
-from ...model.arrays.base import Array
-from ...model.arrays.measured_array import MeasuredArray
-from ...model.arrays.model_array import ModelArray
-from ...model.directions import angle_of, cut, from_uv, in_cut, phi_of, spherical, theta_of
-from ...model.goals.goal import Goal
-from ...model.hardware.excitation import Excitation
-from ...model.patterns.pattern import Pattern
-from ...model.peaks.lobes import Lobes
-from ...model.units import Complexes, Reals, db
+from ..analysis.limits import in_one_pattern
+from ..analysis.pattern_metrics import evaluate_pattern
+from ..analysis.tolerance import Yield
+from ..arrays.base import Array
+from ..arrays.measured_array import MeasuredArray
+from ..arrays.model_array import ModelArray
+from ..directions import angle_of, cut, from_uv, in_cut, phi_of, spherical, theta_of
+from ..goals.goal import Goal
+from ..hardware.excitation import Excitation
+from ..patterns.pattern import Pattern
+from ..peaks.lobes import Lobes
+from ..units import Complexes, Reals, db
 from . import chart
 from .chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, Trace, dots, line, numbers
 from .coverage_plots import contour_map, coverage_traces

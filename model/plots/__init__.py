@@ -1,0 +1,1 @@
+"""The charts of patterns, arrays and excitations, for reports and for `.plot()`."""
