@@ -48,6 +48,13 @@ _FIGURES = {
     "level_change_db": ("level change", "{:z.2f} dB"),
     "electronic_sidelobe_db": ("electronic scan", "{:z.2f} dB"),
     "sweeps": ("sweeps", "{:d}"),
+    "sideband_db": ("sidebands", "{:z.2f} dB"),
+    "cross_polar_sideband_db": ("cross-polar sidebands", "{:z.1f} dB"),
+    "efficiency": ("efficiency", "{:.2%}"),
+    "gain_dbi": ("gain", "{:z.2f} dBi"),
+    "switches": ("switches", "{:d}"),
+    "period_ticks": ("period", "{:,d} ticks"),
+    "segments": ("segments", "{:d}"),
 }
 _MOST_LINES = 12
 _ORIGINS = {

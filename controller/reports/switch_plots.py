@@ -14,8 +14,8 @@ from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
 from ...model.plots import chart, pattern_plots
 from ...model.plots.chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, dots, line
+from ...model.plots.pulse_plots import pulses_chart
 from ...model.units import Complexes, Reals, db
-from .designs.modulation import pulses_chart
 
 _ORDERS = np.arange(-16, 17)
 

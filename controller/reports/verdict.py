@@ -20,7 +20,7 @@ from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Origin
 from ...model.plots import pattern_plots
 from ...model.plots.chart import Chart
-from .designs.modulation import of_pulses
+from ...model.plots.pulse_plots import of_pulses
 
 _MOST_BEAMS = 3  # that a shortfall spells out
 _IN_A_TRIAL = ("null", "region", "ripple")  # and the loss

@@ -6,9 +6,9 @@ from pathlib import Path
 from ....model.goals.goal import Goal
 from ....model.plots.chart import Chart
 from ....solvers.design import Design
-from . import classical, footprints, geometry, modulation
+from . import classical, footprints, geometry
 
-_FAMILIES = (modulation, classical, footprints, geometry)
+_FAMILIES = (classical, footprints, geometry)
 
 DETAIL_CHARTS: dict[type, Callable[[Design, Goal, Path], list[Chart]]] = {
     kind: show for family in _FAMILIES for kind, show in family.DETAIL_CHARTS.items()
