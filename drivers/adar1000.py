@@ -1,74 +1,56 @@
 """ADAR1000 chips, in any number and wiring, through pyadi-iio."""
 
-import math
+import errno
+import re
 from collections.abc import Iterator
-from typing import Annotated, Any, Self
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt
 
 from ..model.errors import InputError
 from ..model.hardware.codes import Codes, StateTable
-from ..model.support.toml_tables import Ascending, Number, Section
 from ..model.units import Integers, Mask
+from . import adar1000_front_end as front_end
+from .adar1000_front_end import LnaBias, PaBias, TrSwitch, channel_setting, own_settings
 from .adar1000_law import (
     BEAM_SLOTS,
-    BIAS_VOLTS_PER_CODE,
+    CODES,
     PHASE_STEP_DEG,
     Mode,
     celsius,
     check_slot,
     nominal_table,
 )
-from .iio_link import IioLink, Uri, describe
+from .iio_link import IioLink, Setting, Uri, describe
 from .protocols import BeamformerSettings, Setup, Timeout
 
-_Volts = Annotated[Number, Field(ge=-4.8, le=0)]
 _PROBE = 77
-_BRING_UP = {
+_OLD_KERNEL = "its kernel driver does not take raw gain codes, so update it"
+_SILENT_CHIP = "the chip is silent, so check its power and its SPI lines"
+_AMPLIFIERS = {  # the vendor's bias currents, and the enables without which no signal passes
     "rx": {
-        "rx_lna_bias_current": 0x08,
-        "rx_vga_vm_bias_current": 0x55,
-        "rx_lna_enable": True,
-        "rx_vga_enable": True,
-        "rx_vm_enable": True,
+        "bias_current_rx_lna": 0x08,
+        "bias_current_rx": 0x55,
+        "rx_lna_enable": 1,
+        "rx_vga_enable": 1,
+        "rx_vm_enable": 1,
     },
     "tx": {
-        "tx_vga_vm_bias_current": 0x2D,
-        "tx_pa_bias_current": 0x06,
-        "tx_vga_enable": True,
-        "tx_vm_enable": True,
-        "tx_pa_enable": True,
+        "bias_current_tx": 0x2D,
+        "bias_current_tx_drv": 0x06,
+        "tx_vga_enable": 1,
+        "tx_vm_enable": 1,
+        "tx_drv_enable": 1,
     },
 }
-
-
-class PaBias(Section):
-    """The gate voltage of external amplifiers while transmitting, and when pinched off."""
-
-    on_v: _Volts = Field(validation_alias="on")
-    off_v: _Volts = Field(validation_alias="off")
-    limits_v: Annotated[tuple[_Volts, _Volts], Ascending] = Field(validation_alias="limits")
-
-    @model_validator(mode="after")
-    def _within_limits(self) -> Self:
-        low, high = self.limits_v
-        for key, volts in (("on", self.on_v), ("off", self.off_v)):
-            if not low <= volts <= high or not self._codes:
-                raise InputError(f"{key} = {volts:g} V has no code within {low:g} to {high:g} V")
-        if self.off_v > self.on_v:
-            raise InputError("off should be more negative than on, to pinch the amplifier off")
-        return self
-
-    @property
-    def _codes(self) -> range:
-        low, high = self.limits_v
-        return range(math.ceil(high / BIAS_VOLTS_PER_CODE), int(low / BIAS_VOLTS_PER_CODE) + 1)
-
-    def request(self, volts: float) -> float:
-        """What to ask of pyadi-iio, which truncates, to get the nearest code within the limits."""
-        code = min(self._codes, key=lambda code: abs(code * BIAS_VOLTS_PER_CODE - volts))
-        return (code + 0.5) * BIAS_VOLTS_PER_CODE
+_FACING = {
+    "rx": {"tr_spi": 0, "rx_en": 1, "tx_en": 0},
+    "tx": {"tr_spi": 1, "rx_en": 0, "tx_en": 1},
+}
+_SLOT_OVERRIDES = ("common_mem_enable", "sequencer_enable")  # either one picks the RAM's slot
 
 
 class Adar1000Settings(BeamformerSettings):
@@ -79,6 +61,8 @@ class Adar1000Settings(BeamformerSettings):
     chips: dict[str, tuple[StrictInt, ...]]
     """For each chip's IIO label, the element on each of its four channels; 0 for none."""
     pa_bias: PaBias | None = None
+    lna_bias: LnaBias = None
+    tr_switch: TrSwitch | None = None
     timeout_s: Timeout = Field(default=5, validation_alias="timeout")
 
     def check(self, setup: Setup) -> None:
@@ -119,26 +103,44 @@ class Adar1000:
             settings.timeout_s,
             self._attach,
         )
-        with self._link.talking("cannot connect"):
+        with self._link.talking("connecting"):
             for chip in self._chips:
                 self._probe_gain(chip)
+                self._pinch_off_unsafe_gates(chip)
 
     def _attach(self, context: Any) -> None:
-        import adi
-
         self._forget()
         labels = {_label(device).lower() for device in context.devices}
-        for label in self._settings.chips:
-            if label.lower() not in labels:
-                found = ", ".join(sorted(filter(None, labels))) or "none"
-                raise self._link.fault(
-                    f'no chip is labelled "{label}"; the labels there are: {found}'
-                )
-        self.identity = describe(f"ADAR1000 {', '.join(self._settings.chips)}", context)
         self._chips: list[Any] = [
-            adi.adar1000(self._settings.uri, context, label, 1, [[1, 2, 3, 4]], [1, 2, 3, 4])
+            self._labelled(context, label)
+            if label.lower() in labels
+            else self._named(context, label)
             for label in self._settings.chips
         ]
+        self.identity = describe(f"ADAR1000 {', '.join(self._settings.chips)}", context)
+
+    def _labelled(self, context: Any, label: str) -> Any:
+        import adi
+
+        return adi.adar1000(self._settings.uri, context, label, 1, [[1, 2, 3, 4]], [1, 2, 3, 4])
+
+    def _named(self, context: Any, label: str) -> Any:
+        """Some servers give no labels. The vendor's overlays call BEAM0 adar1000_0, and so on."""
+        chips = [device for device in context.devices if "rx_load_spi" in device.attrs]
+        name = re.sub(r"^beam(?=\d+$)", "adar1000_", label.lower())
+        named = [chip for chip in chips if not _label(chip) and (chip.name or "").lower() == name]
+        if len(named) != 1:
+            found = ", ".join(sorted(_label(chip) or chip.name or chip.id for chip in chips))
+            raise self._link.fault(
+                f'no chip is labelled "{label}", and it has {found}: correct [beamformer] chips'
+                if chips
+                else "it answers, and has no ADAR1000: load the board's device tree overlay"
+            )
+        # pyadi-iio looks for a label alone, so it is shown one, and then handed the real device.
+        shown = SimpleNamespace(devices=[SimpleNamespace(label=label, attrs={})])
+        chip = self._labelled(shown, label)
+        chip._ctx, chip._ctrl = context, named[0]
+        return chip
 
     def _forget(self) -> None:
         """The next beam sends the whole state again."""
@@ -156,32 +158,47 @@ class Adar1000:
             setattr(channel, name, _PROBE)
             echo = getattr(channel, name)
         except OSError as error:
-            if error.errno != 22:
+            if error.errno != errno.EINVAL:
                 raise
-            echo = "an error"
-        if echo not in (_PROBE, -_PROBE / 1000):  # some kernels echo the code as −code / 1000
+            raise self._link.fault(
+                f"{chip.chip_id} refused gain code {_PROBE}: {_OLD_KERNEL}"
+            ) from None
+        if _gain_code(echo) != _PROBE:
+            # The gain is read over SPI, whose data line rests low or high if no chip drives it.
+            is_silent = _gain_code(echo) in (0, CODES - 1)
             raise self._link.fault(
                 f"{chip.chip_id} answered gain code {_PROBE} with {echo}: "
-                "its kernel driver does not take raw gain codes, so update it"
+                + (_SILENT_CHIP if is_silent else _OLD_KERNEL)
             )
-        setattr(channel, name, round(before if echo == _PROBE else -1000 * before))
+        self._echoes_thousandths = echo != _PROBE
+        setattr(channel, name, _gain_code(before))
+
+    def _set(self, settings: list[Setting]) -> None:
+        for setting in settings:
+            setting.write()
+        self._link.read_back(settings)
+
+    def _pinch_off_unsafe_gates(self, chip: Any) -> None:
+        """It comes before any write that could hand a gate another of these codes."""
+        self._set(front_end.unsafe_gates(chip, self._settings.pa_bias))
 
     def apply(self, codes: Codes) -> None:
         self._table.states(codes)  # neither pyadi-iio nor the kernel checks a range
-        with self._link.talking("lost while setting weights"):
+        with self._link.talking("setting weights"):
             before, self._recalled_on = self._applied, None
             for chip, elements in self._wired():
                 if before is None:
                     self._bring_up(chip, from_memory=False)
                 self._write(chip, elements, codes.rows, before)
-            for chip in self._chips if before is None else ():
-                chip.mode = self._mode  # only now, so that no stale beam is ever sent
+            if before is None:
+                self._read_back_weights(codes)
+                self._turn_on()
         self._applied = codes.rows
 
     def store(self, slot: int, codes: Codes) -> None:
         self._table.states(codes)
         check_slot(slot)
-        with self._link.talking("lost while storing a beam"):
+        with self._link.talking("storing a beam"):
             for chip, elements in self._wired():
                 for channel, element in zip(chip.channels, elements, strict=True):
                     gain, phase, attenuator, _ = codes.rows[element - 1].tolist()
@@ -192,7 +209,7 @@ class Adar1000:
     def recall(self, slot: int, on: Mask) -> None:
         check_slot(slot)
         on = np.append(False, on)  # element 0 stands for an unused channel
-        with self._link.talking("lost while recalling a beam"):
+        with self._link.talking("recalling a beam"):
             before, self._applied = self._recalled_on, None
             for chip, elements in self._wired():
                 if before is None:
@@ -203,12 +220,12 @@ class Adar1000:
                         setattr(channel, f"{self._mode}_enable", bool(on[element]))
                 chip.generate_clocks()  # the fetch runs on the SPI clock
                 getattr(chip, f"latch_{self._mode}_settings")()
-            for chip in self._chips if before is None else ():
-                chip.mode = self._mode
+            if before is None:
+                self._turn_on()
         self._recalled_on = on
 
     def temperatures_c(self) -> list[float]:
-        with self._link.talking("lost while reading the temperature"):
+        with self._link.talking("reading the temperature"):
             return [celsius(chip.temperature) for chip in self._chips]
 
     def _write(
@@ -229,24 +246,58 @@ class Adar1000:
         if changed:
             getattr(chip, f"latch_{self._mode}_settings")()
 
+    def _read_back_weights(self, codes: Codes) -> None:
+        """The phase comes from the kernel's table, which a user can replace."""
+        for chip, elements in self._wired():
+            for index, element in enumerate(elements):
+                gain, phase, attenuator, on = codes.rows[element - 1].tolist()
+                wanted = {"powerdown": 0 if element and on else 1}
+                if element:
+                    wanted |= {"hardwaregain": gain, "attenuation": 1 - attenuator}
+                    wanted |= {"phase": phase * PHASE_STEP_DEG}
+                self._link.read_back(
+                    self._weight_setting(chip, index, name, value) for name, value in wanted.items()
+                )
+
+    def _weight_setting(self, chip: Any, index: int, name: str, value: float) -> Setting:
+        if name == "hardwaregain" and self._echoes_thousandths:
+            value = -value / 1000
+        setting = channel_setting(chip, index, self._mode, name, value)
+        return replace(setting, within=PHASE_STEP_DEG / 2 if name == "phase" else 1e-6)
+
     def _bring_up(self, chip: Any, from_memory: bool) -> None:
-        # initialize() and reset() would enable the bias DACs at 0 V, which can burn an amplifier.
-        chip.tr_source = "spi"
-        chip.beam_mem_enable, chip.bias_mem_enable = from_memory, False
-        if bias := self._settings.pa_bias:
-            for channel in chip.channels:
-                channel.pa_bias_off = bias.request(bias.off_v)
-                channel.pa_bias_on = bias.request(bias.on_v)
-            chip.bias_dac_mode = "toggle"
-            chip.bias_dac_enable = True
-        for name, value in _BRING_UP[self._mode].items():
-            setattr(chip, name, value)
+        """pyadi-iio's initialize() would reset the chip, which takes every gate to 0 V."""
+        settings = self._settings
+        self._pinch_off_unsafe_gates(chip)  # it may have lost its power since we connected
+        overrides = {name: 0 for name in _SLOT_OVERRIDES if name in chip._ctrl.attrs}
+        wanted = own_settings(chip, tx_en=0)  # or a step below could send the last user's beam
+        wanted += own_settings(
+            chip, tr_source=0, beam_mem_enable=int(from_memory), bias_mem_enable=0, **overrides
+        )
+        if settings.pa_bias:
+            wanted += front_end.pa_settings(chip, settings.pa_bias)
+        if self._mode == "rx":
+            wanted += front_end.lna_settings(chip, settings.lna_bias)
+        if settings.tr_switch:
+            wanted += front_end.switch_settings(chip, settings.tr_switch)
+        self._set(wanted)
+        chip.bias_dac_enable = True  # a gate is pinched off only while its DAC is on
+        self._set(own_settings(chip, **_AMPLIFIERS[self._mode]))
+
+    def _turn_on(self) -> None:
+        """It comes last, so that nothing is sent before the whole set-up has been read back."""
+        if self._mode == "tx" and not self._settings.pa_bias:
+            front_end.note_found_gates(self._chips)
+        for chip in self._chips:
+            chip.mode = self._mode
+        for chip in self._chips:
+            self._link.read_back(own_settings(chip, **_FACING[self._mode]))
 
     def make_safe(self) -> None:
         if self._mode != "tx":
             return
         self._forget()
-        self._link.insist("could not turn TX off", self._stop_transmitting)
+        self._link.insist("turning TX off", self._stop_transmitting)
 
     def _stop_transmitting(self) -> None:
         failure = None
@@ -261,6 +312,11 @@ class Adar1000:
 
     def close(self) -> None:
         self._chips = []
+
+
+def _gain_code(echo: float) -> int:
+    """Some kernels give the code as −code / 1000."""
+    return round(-1000 * echo if echo < 0 else echo)
 
 
 def _label(device: Any) -> str:

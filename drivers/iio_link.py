@@ -1,8 +1,10 @@
 """A libiio context with a deadline, which names the instrument in its failures and reconnects."""
 
+import errno
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import AfterValidator
@@ -12,6 +14,9 @@ from .addresses import way_to
 from .iio_logs import log_context, logging_to
 from .logs import Traffic
 from .protocols import LinkError
+
+# What a kernel driver answers to a request that has reached it. Asking again would not help.
+_REFUSALS = (errno.EINVAL, errno.ERANGE, errno.EACCES, errno.EPERM, errno.ENOENT, errno.EOPNOTSUPP)
 
 
 def _names_one_device(uri: str) -> str:
@@ -24,6 +29,29 @@ def _names_one_device(uri: str) -> str:
 Uri = Annotated[str, AfterValidator(_names_one_device)]
 
 
+@dataclass(frozen=True)
+class Setting:
+    """The value that one of libiio's attributes should have. `name` is for messages."""
+
+    name: str
+    attribute: Any
+    value: float | str
+    within: float = 0
+
+    def write(self) -> None:
+        self.attribute.value = str(self.value)
+
+    def matches(self, text: str) -> bool:
+        if isinstance(self.value, str):
+            return text == self.value
+        return abs(number(text) - self.value) <= self.within
+
+
+def number(text: str) -> float:
+    """Of an attribute, which may end in its unit."""
+    return float(text.split()[0])
+
+
 class IioLink:
     """`attach` is given each new context: the first, and the one after any failure."""
 
@@ -32,26 +60,47 @@ class IioLink:
     ) -> None:
         self._name, self._uri, self._timeout_s, self._attach = name, uri, timeout_s, attach
         self._is_up = False
+        self._has_answered = False
 
     def fault(self, problem: str) -> InstrumentError:
         return InstrumentError(f"{self._name}: {problem}")
 
     @contextmanager
     def talking(self, doing: str) -> Iterator[None]:
-        """After a failure or Ctrl-C a reply may still come, so that context is not used again."""
-        was_up, self._is_up = self._is_up, False
+        """`doing` completes "while". After a failure or Ctrl-C a reply may still come, so that
+        context is not used again.
+        """
+        is_open, self._is_up = self._is_up, False
         try:
             with logging_to(Traffic(__name__, self._name)):
-                if not was_up:
-                    self._attach(self._open())
+                if not is_open:
+                    context = self._open()
+                    is_open = self._has_answered = True
+                    self._attach(context)
                 yield
         except BeamloopError:
             raise
         except Exception as error:  # pyadi-iio raises plain Exception, and KeyError for attributes
-            problem = error.strerror if isinstance(error, OSError) else repr(error)
-            cure = "check the address, power and cable"
-            raise LinkError(f"{self._name}: {doing} ({problem}): {cure}") from None
+            raise self._explain(error, doing, is_open) from None
         self._is_up = True
+
+    def _explain(self, error: Exception, doing: str, is_open: bool) -> InstrumentError:
+        code = error.errno if isinstance(error, OSError) else None
+        seen = error.strerror if isinstance(error, OSError) else repr(error)
+        if not self._has_answered:
+            problem = f"cannot connect ({seen}): check the address, power and cable"
+        elif isinstance(error, KeyError):
+            return self.fault(f"its kernel driver has no attribute {error}: update it")
+        elif is_open and code in _REFUSALS:
+            return self.fault(
+                f"its kernel driver refused a request while {doing} ({seen}): "
+                "`dmesg` on it may say why"
+            )
+        elif code == errno.EBUSY:
+            problem = f"it was busy while {doing}: close any other program that uses it"
+        else:
+            problem = f"lost while {doing} ({seen}): it had answered, so see if it has gone down"
+        return LinkError(f"{self._name}: {problem}")
 
     def insist(self, doing: str, action: Callable[[], object]) -> None:
         """Do it, over a new connection if the old one turns out to be lost."""
@@ -60,6 +109,15 @@ class IioLink:
             return
         with self.talking(doing):
             action()
+
+    def read_back(self, settings: Iterable[Setting]) -> None:
+        """Stop at a value that was clamped or dropped."""
+        for setting in settings:
+            if not setting.matches(text := setting.attribute.value):
+                raise self.fault(
+                    f"{setting.name} was set to {setting.value} and reads back as {text}: "
+                    "check that it can take that value, and that no other program is using it"
+                )
 
     def _open(self) -> Any:
         """A new context. pyadi-iio would report every failure here as "No device found"."""

@@ -10,21 +10,27 @@ from xml.sax.saxutils import quoteattr
 from ..protocols import EMULATED
 
 Attribute = tuple[str, str, str]
-"""Direction ("input", "output", or "" for the device's own), channel and name."""
+"""Direction ("input", "output", "debug", or "" for the device's own), channel and name."""
 
 _TYPE = (
     "<!DOCTYPE context [<!ELEMENT context (context-attribute|device)*>"
-    "<!ELEMENT context-attribute EMPTY><!ELEMENT device (channel|attribute)*>"
+    "<!ELEMENT context-attribute EMPTY>"
+    "<!ELEMENT device (channel|attribute|debug-attribute)*>"
     "<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>"
     "<!ELEMENT channel (scan-element?,attribute*)><!ELEMENT attribute EMPTY>"
-    "<!ELEMENT scan-element EMPTY>"
+    "<!ELEMENT scan-element EMPTY><!ELEMENT debug-attribute EMPTY>"
+    "<!ATTLIST debug-attribute name CDATA #REQUIRED>"
     "<!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>"
     "<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>"
     "<!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED label CDATA #IMPLIED>"
     "<!ATTLIST channel id CDATA #REQUIRED type (input|output) #REQUIRED>"
     "<!ATTLIST attribute name CDATA #REQUIRED filename CDATA #IMPLIED>]>"
 )
-_ACCESS = re.compile(r"(READ|WRITE) (\S+)(?: (INPUT|OUTPUT) (\S+))? (\S+)(?: (\d{1,4}))?")
+_ACCESS = re.compile(
+    r"(?P<verb>READ|WRITE) (?P<device>\S+)"
+    r"(?: (?P<direction>INPUT|OUTPUT) (?P<channel>\S+)| (?P<debug>DEBUG))?"
+    r" (?P<name>\S+)(?: (?P<size>\d{1,4}))?"
+)
 
 _BUFFER = re.compile(
     r"(SET) (\S+) BUFFERS_COUNT (\d+)|(OPEN) (\S+) (\d+) ([0-9a-f]{8})"
@@ -110,16 +116,17 @@ class Iiod:
             except OSError as error:
                 return b"%d\n" % -(error.errno or errno.EIO)
         match = _ACCESS.fullmatch(line)
-        if not match or (match[1] == "WRITE") != (match[6] is not None):
+        if not match or (match["verb"] == "WRITE") != (match["size"] is not None):
             return b"%d\n" % -errno.EINVAL
-        payload = read(int(match[6] or 0))
-        attribute = ((match[3] or "").lower(), match[4] or "", match[5])
-        device = self._devices.get(match[2])
+        payload = read(int(match["size"] or 0))
+        direction = match["direction"] or match["debug"] or ""
+        attribute = (direction.lower(), match["channel"] or "", match["name"])
+        device = self._devices.get(match["device"])
         try:
             if device is None or attribute not in device.attributes():
                 raise OSError(errno.ENOENT if device else errno.ENODEV, line)
             with self._lock:
-                if match[1] == "READ":
+                if match["verb"] == "READ":
                     return _counted(device.read(attribute) + "\0")
                 device.write(attribute, payload.rstrip(b"\0\n").decode("latin-1"))
         except OSError as error:
@@ -156,7 +163,8 @@ class Iiod:
             }
             for direction, channel, name in device.attributes():
                 groups[direction, channel] = groups.get((direction, channel), "")
-                groups[direction, channel] += f'<attribute name="{name}"/>'
+                tag = "debug-attribute" if direction == "debug" else "attribute"
+                groups[direction, channel] += f'<{tag} name="{name}"/>'
             for (direction, channel), names in groups.items():
                 wrapped = f'<channel id="{channel}" type="{direction}">{names}</channel>'
                 parts.append(wrapped if channel else names)

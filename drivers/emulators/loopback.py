@@ -76,7 +76,7 @@ def real_keys(role: str, settings: Settings, array: Array) -> dict[str, Any]:
 
 
 def _adar1000(rack: Rack, settings: Adar1000Settings) -> dict[str, Any]:
-    chips = [Chip(*chip, settings.mode, rack.truth) for chip in settings.chips.items()]
+    chips = [Chip(label, settings, rack.truth) for label in settings.chips]
     rack.parts |= {"chips": chips, "iiod": Iiod(chips, rack.truth.settings.seed)}
     return {"uri": IIO_URI.format(rack.serve("beamformer", rack.parts["iiod"], settings.uri))}
 

@@ -61,6 +61,8 @@ class Truth:
         self._drifts_deg = flaws.normal(0, settings.drift.channels_deg, count)
 
         self.codes = Codes(np.zeros(count), 0, 0, 0) if mode else Codes([CODES - 1] * count, 0)
+        self.bias_gains = np.ones(count)
+        """What the bias of each channel's amplifiers does to its amplitude."""
         self.gate: Gate | None = None
         self.sources = list(settings.sources)
         self.angle_deg = self.elevation_deg = self.time_s = 0.0
@@ -74,7 +76,7 @@ class Truth:
     def weights(self, codes: Codes) -> Complexes:
         """What the beamformer's channels really apply. A muted one still leaks."""
         unmuted = self.table.weights(Codes(codes.gain, codes.phase, codes.attenuator))
-        return unmuted * np.where(codes.on, 1, self._through_mute)
+        return unmuted * self.bias_gains * np.where(codes.on, 1, self._through_mute)
 
     def responses(self, angles_deg: Reals, frequencies_hz: Reals | None = None) -> Complexes:
         """Each channel's S21 for a weight of 1, now: (angles or frequencies, channels)."""

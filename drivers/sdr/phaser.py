@@ -58,7 +58,7 @@ class Phaser(Pluto):
         name = f"receiver (Phaser at {settings.uri})"
         self._board = IioLink(name, settings.uri, settings.timeout_s, self._attach_board)
         self._quarter_hz: int | None = None
-        with self._board.talking("cannot connect"):
+        with self._board.talking("connecting"):
             self._check_board()
         super().__init__(settings.pluto, settings.timeout_s, settings, channels=2)
         super().tune(INTERMEDIATE_HZ)
@@ -85,12 +85,12 @@ class Phaser(Pluto):
     def tune(self, frequency_hz: float) -> None:
         quarter_hz = round((frequency_hz + INTERMEDIATE_HZ) / 4)
         self._board.insist(
-            "lost while tuning the LO", lambda: setattr(self._synthesiser, "frequency", quarter_hz)
+            "tuning the LO", lambda: setattr(self._synthesiser, "frequency", quarter_hz)
         )
         self._quarter_hz = quarter_hz
 
     def capture(self) -> Complexes:
-        self._board.insist("lost before a capture", self._check_board)
+        self._board.insist("checking the LO", self._check_board)
         return super().capture().conj()  # the LO lies above the signal
 
     def close(self) -> None:

@@ -50,7 +50,7 @@ class Pluto:
         self._link, self._settings = IioLink(self.name, uri, timeout_s, self._attach), settings
         self._sdr: Any = None
         self._lo_hz: int | None = None
-        with self._link.talking("cannot connect"):
+        with self._link.talking("connecting"):
             self._configure()
 
     def _attach(self, context: Any) -> None:
@@ -100,7 +100,7 @@ class Pluto:
         sdr._rxadc.set_kernel_buffers_count(1)  # each of them holds samples from the past
 
     def set_gain(self, gain_db: float) -> None:
-        with self._link.talking("lost while setting the gain"):
+        with self._link.talking("setting the gain"):
             self._set_gain(gain_db)
 
     def _set_gain(self, gain_db: float) -> None:
@@ -109,12 +109,12 @@ class Pluto:
         self.gain_db = float(round(gain_db))
 
     def tune(self, frequency_hz: float) -> None:
-        with self._link.talking(f"cannot tune to {frequency_hz / 1e9:.4f} GHz"):
+        with self._link.talking(f"tuning to {frequency_hz / 1e9:.4f} GHz"):
             self._update("rx_lo", round(frequency_hz), within=4)
         self._lo_hz = round(frequency_hz)
 
     def capture(self) -> Complexes:
-        with self._link.talking("lost during a capture"):
+        with self._link.talking("capturing"):
             self._sdr.rx()  # the kernel filled this one before the call
             samples = np.reshape(self._sdr.rx(), (self.channels, -1))
             if (count := samples.shape[1]) != self._settings.samples:
