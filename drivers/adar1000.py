@@ -173,14 +173,9 @@ class Adar1000:
         self._echoes_thousandths = echo != _PROBE
         setattr(channel, name, _gain_code(before))
 
-    def _set(self, settings: list[Setting]) -> None:
-        for setting in settings:
-            setting.write()
-        self._link.read_back(settings)
-
     def _pinch_off_unsafe_gates(self, chip: Any) -> None:
         """It comes before any write that could hand a gate another of these codes."""
-        self._set(front_end.unsafe_gates(chip, self._settings.pa_bias))
+        self._link.set(front_end.unsafe_gates(chip, self._settings.pa_bias))
 
     def apply(self, codes: Codes) -> None:
         self._table.states(codes)  # neither pyadi-iio nor the kernel checks a range
@@ -280,9 +275,9 @@ class Adar1000:
             wanted += front_end.lna_settings(chip, settings.lna_bias)
         if settings.tr_switch:
             wanted += front_end.switch_settings(chip, settings.tr_switch)
-        self._set(wanted)
+        self._link.set(wanted)
         chip.bias_dac_enable = True  # a gate is pinched off only while its DAC is on
-        self._set(own_settings(chip, **_AMPLIFIERS[self._mode]))
+        self._link.set(own_settings(chip, **_AMPLIFIERS[self._mode]))
 
     def _turn_on(self) -> None:
         """It comes last, so that nothing is sent before the whole set-up has been read back."""

@@ -2,7 +2,7 @@
 
 import errno
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -37,9 +37,10 @@ class Setting:
     attribute: Any
     value: float | str
     within: float = 0
+    written_as: str | None = None
 
     def write(self) -> None:
-        self.attribute.value = str(self.value)
+        self.attribute.value = self.written_as or str(self.value)
 
     def matches(self, text: str) -> bool:
         if isinstance(self.value, str):
@@ -109,6 +110,15 @@ class IioLink:
             return
         with self.talking(doing):
             action()
+
+    def set(self, settings: Sequence[Setting]) -> None:
+        for setting in settings:
+            setting.write()
+        self.read_back(settings)
+
+    def correct(self, settings: Iterable[Setting]) -> None:
+        """Set only those that differ."""
+        self.set([one for one in settings if not one.matches(one.attribute.value)])
 
     def read_back(self, settings: Iterable[Setting]) -> None:
         """Stop at a value that was clamped or dropped."""

@@ -9,7 +9,7 @@ from ..adar1000 import Adar1000Settings
 from ..grbl import GrblSettings
 from ..protocols import Settings
 from ..rotctld import RotctldSettings
-from ..sdr.phaser import PhaserSettings
+from ..sdr.phaser import INTERMEDIATE_HZ, PhaserSettings
 from ..sdr.pluto import TUNING_HZ, PlutoSettings
 from ..vna import VnaSettings
 from . import switches, virtual
@@ -106,7 +106,9 @@ def _pluto(rack: Rack, settings: PlutoSettings) -> dict[str, Any]:
         offset_hz = lo_hz - (settings.intermediate_hz or array_hz)
         return array_hz + (-offset_hz if settings.mirrored else offset_hz), settings.mirrored
 
-    rack.parts["pluto"] = devices = pluto(FrontEnd(rack.truth, settings), mix)
+    rack.parts["pluto"] = devices = pluto(
+        FrontEnd(rack.truth, settings), mix, settings.intermediate_hz or array_hz
+    )
     return {"uri": IIO_URI.format(rack.serve("receiver", Iiod(devices), settings.uri))}
 
 
@@ -121,8 +123,10 @@ def _phaser(rack: Rack, settings: PhaserSettings) -> dict[str, Any]:
     if "iiod" not in rack.parts:
         raise InputError('a Phaser needs its [beamformer], with driver = "adar1000"')
     rack.parts["oscillator"] = oscillator = LocalOscillator()
-    rack.parts["iiod"].add(oscillator.synthesiser, oscillator.gpios)
-    rack.parts["pluto"] = devices = pluto(FrontEnd(rack.truth, settings), oscillator.mix)
+    rack.parts["iiod"].add(*oscillator.devices)
+    rack.parts["pluto"] = devices = pluto(
+        FrontEnd(rack.truth, settings), oscillator.mix, INTERMEDIATE_HZ
+    )
     port = rack.serve("receiver", Iiod(devices), settings.pluto)
     return {"uri": IIO_URI.format(rack.servers["beamformer"].port), "pluto": IIO_URI.format(port)}
 

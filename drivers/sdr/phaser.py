@@ -1,5 +1,6 @@
 """The receiver of a CN0566 Phaser: its synthesiser, its LO switches and a Pluto's two channels."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -7,7 +8,7 @@ from pydantic import Field
 from ...model.errors import InputError
 from ...model.support.toml_tables import Ascending, Count, Hertz
 from ...model.units import Complexes
-from ..iio_link import IioLink, Uri
+from ..iio_link import IioLink, Setting, Uri
 from ..protocols import Setup, Timeout
 from .pluto import Pluto
 from .receiver import SdrSettings, ToneReceiver
@@ -16,8 +17,11 @@ INTERMEDIATE_HZ = 2.2e9
 SUBARRAYS = ((4, 5, 6, 7), (0, 1, 2, 3))
 """The elements, counted from 0, that each of the Pluto's channels carries."""
 
-_PINS = {"vctrl_1": 1, "vctrl_2": 1}  # the board's own LO, to the receive mixers
+# As the vendor's class sets them. VCTRL_1 picks the board's own LO.
+_PINS = {"vctrl_1": 1, "vctrl_2": 1}
 _PINS |= dict.fromkeys(["div_mr", "div_s0", "div_s1", "div_s2", "rx_load", "tr", "tx_sw"], 0)
+_STEADY = {"ramp_mode": "disabled", "powerdown": 0}
+_STEP_HZ = 3  # of the synthesiser, which rounds down: 100 MHz over 2²⁵
 
 
 class PhaserRadioSettings(SdrSettings):
@@ -64,29 +68,38 @@ class Phaser(Pluto):
         super().tune(INTERMEDIATE_HZ)
 
     def _attach_board(self, context: Any) -> None:
-        self._set_pins(context)
-        self._synthesiser: Any = _synthesiser(context)
+        gpios, synthesiser = map(context.find_device, ("one-bit-adc-dac", "adf4159"))
+        if gpios is None or synthesiser is None:
+            raise self._board.fault(
+                "it answers, and lacks a Phaser's synthesiser or GPIOs: load its device tree"
+            )
+        pins = {pin.attrs["label"].value.lower(): pin for pin in gpios.channels if pin.output}
+        self._board.set(
+            [
+                Setting(f"GPIO {name}", pins[name].attrs["raw"], level)
+                for name, level in _PINS.items()
+            ]
+        )
+        self._context = context  # libiio's attributes do not keep it alive
+        self._synthesiser: Any = synthesiser.find_channel("altvoltage0", True).attrs
+        self._board.set([self._of_synthesiser(name, value) for name, value in _STEADY.items()])
         if self._quarter_hz:
-            self._synthesiser.frequency = self._quarter_hz
+            self._set_synthesiser(self._quarter_hz)
+
+    def _of_synthesiser(self, name: str, value: float | str, within: float = 0) -> Setting:
+        return Setting(f"its synthesiser's {name}", self._synthesiser[name], value, within)
+
+    def _set_synthesiser(self, quarter_hz: int) -> None:
+        self._board.set([self._of_synthesiser("frequency", quarter_hz, _STEP_HZ + 1)])
 
     def _check_board(self) -> None:
-        """A board that has restarted has no LO, and its Pluto would go on reading noise."""
-        if self._synthesiser.enable:
+        """Its Pluto would go on reading noise. A board that has restarted is set up again here."""
+        if self._synthesiser["powerdown"].value != "0":
             raise self._board.fault("its synthesiser is powered down: is another program using it?")
-
-    def _set_pins(self, context: Any) -> None:
-        gpios = context.find_device("one-bit-adc-dac")
-        if gpios is None or context.find_device("adf4159") is None:
-            raise self._board.fault("there is no Phaser at this address: load its device tree")
-        pins = {pin.attrs["label"].value.lower(): pin for pin in gpios.channels if pin.output}
-        for label, level in _PINS.items():
-            pins[label].attrs["raw"].value = str(level)
 
     def tune(self, frequency_hz: float) -> None:
         quarter_hz = round((frequency_hz + INTERMEDIATE_HZ) / 4)
-        self._board.insist(
-            "tuning the LO", lambda: setattr(self._synthesiser, "frequency", quarter_hz)
-        )
+        self._board.insist("tuning the LO", partial(self._set_synthesiser, quarter_hz))
         self._quarter_hz = quarter_hz
 
     def capture(self) -> Complexes:
@@ -94,17 +107,5 @@ class Phaser(Pluto):
         return super().capture().conj()  # the LO lies above the signal
 
     def close(self) -> None:
-        self._synthesiser = None
+        self._synthesiser = self._context = None
         super().close()
-
-
-def _synthesiser(context: Any) -> Any:
-    import adi
-
-    # Its constructor takes no context, but uses one that it finds in place.
-    synthesiser: Any = adi.adf4159.__new__(adi.adf4159)
-    synthesiser._ctx = context
-    synthesiser.__init__()
-    synthesiser.ramp_mode = "disabled"
-    synthesiser.enable = 0  # which writes powerdown
-    return synthesiser

@@ -1,5 +1,7 @@
 """An ADALM-Pluto through pyadi-iio."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,24 @@ from pydantic import Field, StrictBool
 from ...model.errors import InputError
 from ...model.support.toml_tables import Hertz
 from ...model.units import Complexes
-from ..iio_link import IioLink, Uri, describe
+from ..iio_link import IioLink, Setting, Uri, describe
 from ..protocols import LinkError, Setup, Timeout
 from .receiver import GAINS_DB, SdrSettings, ToneReceiver
 
 TUNING_HZ = (70e6, 6e9)
+"""Of one that is set up as an AD9364. A stock one has less, and is asked."""
 _QUIET_DB = -89
+_READ_BACK = 1e-6  # the kernel rounds a rate or an LO by a few hertz; more is a clamp
+
+# As at power-up. An attribute that this firmware lacks is passed over.
+_RECEIVER = {
+    "rf_port_select": "A_BALANCED",  # the only port that is wired
+    "quadrature_tracking_en": 1,
+    "rf_dc_offset_tracking_en": 1,
+    "bb_dc_offset_tracking_en": 1,
+}
+_OSCILLATOR = {"powerdown": 0, "external": 0}
+_SELF_TESTS = {"loopback": "0", "bist_prbs": "0", "bist_tone": "0 0 0 0"}  # what turns each off
 
 
 class PlutoSettings(SdrSettings):
@@ -41,7 +55,11 @@ class PlutoSettings(SdrSettings):
 
 
 class Pluto:
-    """What already has its value is not written, for a write can move the channels' phases."""
+    """A write can move the phase between the channels, on which a calibration depends.
+
+    So if beamloop was its last user, it keeps its gain, and what has its value is not written.
+    After any other user it is set up as after power-up.
+    """
 
     _MODEL = "Pluto"
 
@@ -50,6 +68,7 @@ class Pluto:
         self._link, self._settings = IioLink(self.name, uri, timeout_s, self._attach), settings
         self._sdr: Any = None
         self._lo_hz: int | None = None
+        self._is_tuned = False
         with self._link.talking("connecting"):
             self._configure()
 
@@ -58,16 +77,26 @@ class Pluto:
 
         converter = context.find_device("cf-ad9361-lpc")
         if converter is None:
-            raise self._link.fault("there is no Pluto at this address")
+            raise self._link.fault("it answers, and is not a Pluto: it has no cf-ad9361-lpc")
         if self.channels > 1 and converter.find_channel("voltage2") is None:
             raise self._link.fault(
                 "it has one receive channel: run `fw_setenv mode 2r2t` on it, and restart it"
             )
+        self._check_tdd(context.find_device("iio-axi-tdd-0"))
         model: Any = adi.Pluto if self.channels == 1 else adi.ad9361
         self._close_buffer()
         self._sdr, self.identity = model(context), describe(self._MODEL, context)
         if self._lo_hz is not None:
             self._restore(self._lo_hz)
+
+    def _check_tdd(self, engine: Any) -> None:
+        """Stopping the engine would not do, for its outputs would stay as they are."""
+        names = ("enable", "sync_external")
+        if engine and all(n in engine.attrs and engine.attrs[n].value == "1" for n in names):
+            raise self._link.fault(
+                "its TDD engine holds each capture for an outside trigger, as a radar script "
+                "leaves it: restart the Pluto"
+            )
 
     def _restore(self, lo_hz: int) -> None:
         """After a lost link."""
@@ -78,40 +107,107 @@ class Pluto:
             )
         self._configure()
         self._set_gain(gain_db)
-        self._update("rx_lo", lo_hz, within=4)
+        self._tune(lo_hz)
 
-    def _update(self, name: str, value: float | str, within: float = 0) -> None:
-        held = getattr(self._sdr, name)
-        if held != value and (isinstance(value, str) or abs(held - value) > within):
-            setattr(self._sdr, name, value)
+    def _setting(
+        self, channel: str, output: bool, name: str, value: float | str, within: float = 0
+    ) -> Setting:
+        attribute = self._sdr._ctrl.find_channel(channel, output).attrs[name]
+        return Setting(f"its {'output' if output else 'input'} {name}", attribute, value, within)
 
     def _configure(self) -> None:
-        sdr, rate_hz = self._sdr, round(self._settings.sample_rate_hz)
-        self._update("sample_rate", rate_hz, within=2)
-        self._update("rx_rf_bandwidth", rate_hz)
-        was_manual = sdr.gain_control_mode_chan0 == "manual"
-        for channel in range(self.channels):
-            self._update(f"tx_hardwaregain_chan{channel}", _QUIET_DB)
-            self._update(f"gain_control_mode_chan{channel}", "manual")  # or gains are dropped
+        sdr = self._sdr
+        # Its transmitter powers up at −10 dB, and other programs seldom leave it at just our level.
+        was_ours = (
+            sdr.gain_control_mode_chan0 == "manual" and sdr.tx_hardwaregain_chan0 == _QUIET_DB
+        )
+        self._link.correct(self._signal_path())
+        self._set_rate(rewrite=not was_ours)
+        self._link.correct(self._channel_settings())
         held = float(np.clip(sdr.rx_hardwaregain_chan0, *GAINS_DB))
-        self._set_gain(held if was_manual else float(np.mean(GAINS_DB)))
+        self._set_gain(held if was_ours else float(np.mean(GAINS_DB)))
+        self._is_tuned = was_ours
         sdr.rx_enabled_channels = list(range(self.channels))
         sdr.rx_buffer_size = self._settings.samples
         sdr._rxadc.set_kernel_buffers_count(1)  # each of them holds samples from the past
+
+    def _signal_path(self) -> Iterator[Setting]:
+        chip = self._sdr._ctrl
+        if "ensm_mode_available" in chip.attrs:
+            is_duplex = "fdd" in chip.attrs["ensm_mode_available"].value.split()
+            yield Setting("its ensm_mode", chip.attrs["ensm_mode"], "fdd" if is_duplex else "rx")
+        for channel, output, values in (
+            ("voltage0", False, _RECEIVER),
+            ("altvoltage0", True, _OSCILLATOR),
+        ):
+            present = chip.find_channel(channel, output).attrs
+            yield from (
+                self._setting(channel, output, n, values[n]) for n in values if n in present
+            )
+        for name, off in _SELF_TESTS.items():
+            if name in chip.debug_attrs:
+                yield Setting(f"its {name}", chip.debug_attrs[name], 0, written_as=off)
+
+    def _set_rate(self, rewrite: bool) -> None:
+        """pyadi-iio loads its own FIR filter with a rate. That filter cannot be read back."""
+        sdr, rate_hz = self._sdr, round(self._settings.sample_rate_hz)
+        within_hz = max(_READ_BACK * rate_hz, 4)
+        rate = self._setting("voltage0", False, "sampling_frequency", rate_hz, within_hz)
+        if rewrite or not rate.matches(rate.attribute.value):
+            sdr.sample_rate = rate_hz
+            self._link.read_back([rate])
+        wanted = [self._setting("voltage0", False, "rf_bandwidth", rate_hz)]
+        if decimated := sdr._rxadc.find_channel("voltage0").attrs.get("sampling_frequency"):
+            # The FPGA can drop seven samples of eight.
+            wanted.append(Setting("its FPGA's sample rate", decimated, sdr.sample_rate, within_hz))
+        self._link.correct(wanted)
+
+    def _channel_settings(self) -> Iterator[Setting]:
+        for channel in ("voltage0", "voltage1"):  # a second transmitter too, even if it is not ours
+            transmitter = self._sdr._ctrl.find_channel(channel, True)
+            if transmitter and "hardwaregain" in transmitter.attrs:
+                yield self._setting(channel, True, "hardwaregain", _QUIET_DB)
+        for index in range(self.channels):  # under automatic control a gain would be dropped
+            yield self._setting(f"voltage{index}", False, "gain_control_mode", "manual")
 
     def set_gain(self, gain_db: float) -> None:
         with self._link.talking("setting the gain"):
             self._set_gain(gain_db)
 
     def _set_gain(self, gain_db: float) -> None:
-        for channel in range(self.channels):
-            self._update(f"rx_hardwaregain_chan{channel}", float(round(gain_db)))
-        self.gain_db = float(round(gain_db))
+        gain_db = float(round(gain_db))
+        self._link.correct(
+            self._setting(f"voltage{index}", False, "hardwaregain", gain_db)
+            for index in range(self.channels)
+        )
+        self.gain_db = gain_db
 
     def tune(self, frequency_hz: float) -> None:
         with self._link.talking(f"tuning to {frequency_hz / 1e9:.4f} GHz"):
-            self._update("rx_lo", round(frequency_hz), within=4)
+            self._tune(round(frequency_hz))
         self._lo_hz = round(frequency_hz)
+
+    def _tune(self, lo_hz: int) -> None:
+        if self._is_tuned and abs(self._sdr.rx_lo - lo_hz) <= 4:  # it reads back a few hertz off
+            return
+        low_hz, high_hz = self._tuning_hz
+        if not low_hz <= lo_hz <= high_hz:
+            raise self._link.fault(
+                f"it tunes from {low_hz / 1e6:g} to {high_hz / 1e6:g} MHz, and not to "
+                f"{lo_hz / 1e6:.0f} MHz: put a mixer in front of it, or set it up as an AD9364"
+            )
+        self._link.set([self._setting("altvoltage0", True, "frequency", lo_hz, _READ_BACK * lo_hz)])
+        self._is_tuned = True
+
+    @cached_property
+    def _tuning_hz(self) -> tuple[float, float]:
+        attribute = self._sdr._ctrl.find_channel("altvoltage0", True).attrs.get(
+            "frequency_available"
+        )
+        if attribute is None:
+            return TUNING_HZ
+        low_hz, _, high_hz = map(float, attribute.value.strip("[]").split())
+        return low_hz, high_hz
 
     def capture(self) -> Complexes:
         with self._link.talking("capturing"):

@@ -110,6 +110,55 @@ def test_a_pluto_with_one_channel_is_told_its_cure(rig):
         pass
 
 
+def test_a_stock_pluto_gives_its_range_for_a_frequency_outside_it(rig):
+    bench, inside = pluto_bench(rig)
+    inside.pluto[0].write(("output", "altvoltage0", "frequency"), "3800000000")
+    path = bench_file(bench.path, receiver={"intermediate": "5.8 GHz"})
+    with pytest.raises(InstrumentError, match="325 to 3800 MHz, and not to 5799"), Bench(path):
+        pass
+    with pluto_bench(rig, intermediate="5.8 GHz")[0] as widened:
+        assert widened.receiver.read().value
+
+
+@pytest.mark.parametrize(
+    ("device", "name"),
+    [("pluto", "rf_bandwidth"), ("pluto", "frequency"), ("gpios", "raw"), ("lo", "frequency")],
+)
+def test_a_value_that_is_not_taken_is_named(rig, device, name):
+    bench, inside = rig()
+    board = inside.oscillator
+    deaf = {"pluto": inside.pluto[0], "gpios": board.gpios, "lo": board.synthesiser}[device]
+    deaf.write = lambda where, text, write=deaf.write: where[2] == name or write(where, text)
+    with pytest.raises(InstrumentError, match=r"receiver \(P.*was set to .* reads back as"), bench:
+        pass
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"driver": "pluto", "pluto": None, "intermediate": "915 MHz"}]
+)
+def test_whatever_the_last_user_left_a_radio_reads_as_from_power_up(rig, keys):
+    def reading(seed):
+        narrow = {"search": ["10.29 GHz", "10.31 GHz"]} if not keys else {}
+        bench, inside = rig(receiver=keys | narrow)
+        for part in [*inside.pluto[:3], inside.parts.get("oscillator")] if seed else ():
+            if part:
+                part.leave_used(np.random.default_rng(seed))
+        with bench:
+            bench.beamformer.apply(ALL_ON)
+            return bench.receiver.read().channels
+
+    clean = reading(None)
+    for seed in (1, 2, 3):
+        assert reading(seed) == pytest.approx(clean, rel=0.02)
+
+
+def test_a_pluto_that_a_radar_script_left_waiting_says_so(rig):
+    bench, inside = rig()
+    inside.pluto[3].values = dict.fromkeys(inside.pluto[3].values, "1")
+    with pytest.raises(InstrumentError, match=r"TDD engine.*restart the Pluto"), bench:
+        pass
+
+
 def test_a_lost_pluto_is_an_instrument_fault(rig):
     bench, inside = pluto_bench(rig)
     with pytest.raises(InstrumentError, match=r"Pluto at ip:127\.0\.0\.1"), bench:
