@@ -125,6 +125,18 @@ class Switch(Instrument, Protocol):
         """Repeat a table, from the end of the present period. It goes on after `close`."""
 
 
+@runtime_checkable
+class Watchful(Protocol):
+    """A switch may be one too. A controller that restarts turns its switches OFF, unannounced."""
+
+    def confirm(self) -> None:
+        """Check after a reading that it has kept its state.
+
+        If it has not, and has set that state again, it raises `LinkError`, so that the reading is
+        repeated. If it cannot, it raises `InstrumentError`.
+        """
+
+
 class Positioner(Instrument, Protocol):
     """The driver of a turntable, which turns the array in the φ = 0 cut."""
 

@@ -41,6 +41,8 @@ class VirtualPins(Pins):
         if not (self.table and self.is_playing):
             return np.array([self.mask], np.uint64), np.zeros(1)
         masks, ticks = np.reshape(self.table.words, (-1, 2)).astype(np.uint64).T
+        if self.table.clock == "shared" and self._bank.has_rival_leaders:
+            return masks[:1], np.zeros(1)  # its clock line is driven both ways at once
         return masks, (np.cumsum(ticks) - ticks) / self.table.period
 
 
@@ -59,6 +61,10 @@ class SwitchBank:
         self.joined = True
         """Whether the clock and start lines reach every controller."""
         truth.gate = self
+
+    @property
+    def has_rival_leaders(self) -> bool:
+        return self.joined and len([pins for pins in self.pins if pins.leads]) > 1
 
     @property
     def rate_hz(self) -> float | None:

@@ -4,10 +4,14 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ...model.arrays.base import Array
-from ..firmware.commands import Controller, Pins
+from ..firmware.commands import CHANNELS, CLOCKS, Controller, Pins
+from ..firmware.frames import REQUEST, encode
 from ..protocols import EMULATED, Setup
 from ..serial_port import Port
+from ..switches.link import pack
 from ..switches.numato import NumatoSettings
 from ..switches.pico import FirmwareSettings, Picos, PicoSettings
 from .emulator import Emulator, Rack
@@ -27,8 +31,33 @@ class Pico:
 
     def reset(self) -> None:
         self._controller = Controller(self._pins, self._serial)
+        self.is_at_prompt = False
+        """Whether Ctrl-C has stopped the firmware, as a tool that copies files does."""
+
+    def leave_used(self, random: np.random.Generator) -> None:
+        """Holding a mask, or playing or leading a table, with an upload left half done."""
+        self.reset()
+        if random.random() < 0.05:
+            self.is_at_prompt = True
+            return
+        masks = random.integers(2**CHANNELS, size=2).tolist()
+        clock = str(random.choice(list(CLOCKS)))
+        period = round(CLOCKS[clock][0] * 20e-6)  # the usual one
+        table = pack(clock, masks, [100, period - 100])
+        requests: list[tuple[object, ...]] = [("identify",), ("hold", masks[0])]
+        if random.random() < 0.7:
+            requests += [("load", clock, 2), ("data", 0, *table.words), ("verify", table.crc)]
+            requests += [("start", table.crc)]
+        if random.random() < 0.7:
+            requests += [("lead",)]
+        requests += [("load", clock, 9), ("data", 0, masks[1], 50)]
+        for sequence, words in enumerate(requests, start=1):
+            self._controller.respond(encode(REQUEST, sequence, *words))
 
     def respond(self, line: str, read: Callable[[int], bytes]) -> bytes:
+        if self.is_at_prompt:
+            error = "SyntaxError: invalid syntax\r\n" if line else ""
+            return f"{line}\r\n{error}>>> ".encode("latin-1")
         return self._controller.respond(line.encode("latin-1"))
 
 
@@ -39,20 +68,31 @@ class Numato:
 
     def __init__(self, pins: VirtualPins, gpios: int) -> None:
         self._pins, self._all, self._digits = pins, 2**gpios - 1, gpios // 4
+        self.echoes_capitals = False
         self.reset()
 
     def reset(self) -> None:
         self.registers = {"iomask": self._all, "iodir": self._all, "writeall": 0}
+        self._typed = ""
         self._pins.hold(0)
 
+    def leave_used(self, random: np.random.Generator) -> None:
+        """With any directions, levels and mask, a command half typed, and either kind of echo."""
+        for name in ("iodir", "writeall", "iomask"):
+            self._write(name, int.from_bytes(random.bytes(8)) & self._all)
+        self._typed = str(random.choice(["", "gpio wri", "gpio iodir "]))
+        self.echoes_capitals = bool(random.integers(2))
+
     def respond(self, line: str, read: Callable[[int], bytes]) -> bytes:
+        echo = line.upper() if self.echoes_capitals else line
+        line, self._typed = self._typed + line, ""
         levels = f"{self._pins.mask:0{self._digits}X}"
         answer = {"ver": "00000008", "id get": EMULATED, "gpio readall": levels}.get(line)
         if match := re.fullmatch(
             rf"gpio (iomask|iodir|writeall) ([0-9a-f]{{{self._digits}}})", line
         ):
             self._write(match[1], int(match[2], 16))
-        return "\n\r".join([line, *([answer] if answer else []), ">"]).encode("latin-1")
+        return "\n\r".join([echo, *([answer] if answer else []), ">"]).encode("latin-1")
 
     def _write(self, name: str, bits: int) -> None:
         registers = self.registers

@@ -21,6 +21,7 @@ _START_PIN = const(27)
 _TX_FIFO, _TX_DREQ = 0x50200010, 0
 _FDEBUG, _TX_STALLED = 0x50200008, 1 << 24
 _IRQ, _STARTED = 0x50200030, 1
+_UNPACED = 0x3F
 _COUNT, _READ_AND_TRIGGER = 14, 15  # the last two registers of a DMA channel
 
 _player = {"out_init": (PIO.OUT_LOW,) * CHANNELS, "autopull": True, "fifo_join": PIO.JOIN_TX}
@@ -69,6 +70,18 @@ def _shared_lines() -> None:
 
 _PROGRAMS = {"own": (_on_own_clock, 3), "shared": (_on_shared_clock, 1)}
 """Each clock's program, and the ticks that a segment takes beyond its count."""
+
+
+def _control(channel: DMA, **fields: int) -> int:
+    """A control word: by default for unpaced words, with no interrupt and no chain.
+
+    It is built from nothing, for on a Pico 2 MicroPython 1.24 and 1.25 put their default chain in
+    the bits of the ring.
+    """
+    usual = {"enable": 1, "size": 2, "inc_read": 1, "inc_write": 1, "irq_quiet": 1}
+    usual.update(treq_sel=_UNPACED, chain_to=channel.channel)  # a chain to itself is none
+    usual.update(fields)
+    return channel.pack_ctrl(default=0, **usual)
 
 
 class _Reel:
@@ -135,7 +148,7 @@ class PicoPins(Pins):
         """Every switch OFF, everything halted, and the program loaded."""
         channels = (self._feeder, self._chooser, self._loader)
         for channel in channels:  # none may trigger another while they are being aborted
-            channel.ctrl = channel.pack_ctrl(enable=False)
+            channel.ctrl = _control(channel, enable=False)
         for channel in channels:
             channel.active(0)
         self._reels = []
@@ -149,17 +162,17 @@ class PicoPins(Pins):
         feeder, chooser, loader = self._feeder, self._chooser, self._loader
         feeder.config(
             write=_TX_FIFO,
-            ctrl=feeder.pack_ctrl(inc_write=False, treq_sel=_TX_DREQ, chain_to=chooser.channel),
+            ctrl=_control(feeder, inc_write=False, treq_sel=_TX_DREQ, chain_to=chooser.channel),
         )
         loader.config(
             write=feeder.registers[_COUNT:],
             count=2,
-            ctrl=loader.pack_ctrl(ring_sel=True, ring_size=3),  # its writes wrap after 8 bytes
+            ctrl=_control(loader, ring_sel=True, ring_size=3),  # its writes wrap after 8 bytes
         )
         chooser.config(
             read=self._next,
             write=loader.registers[_READ_AND_TRIGGER:],
             count=1,
-            ctrl=chooser.pack_ctrl(inc_read=False, inc_write=False),
+            ctrl=_control(chooser, inc_read=False, inc_write=False),
             trigger=True,
         )

@@ -16,7 +16,7 @@ from .receiver import GAINS_DB, SdrSettings, ToneReceiver
 
 TUNING_HZ = (70e6, 6e9)
 """Of one that is set up as an AD9364. A stock one has less, and is asked."""
-_QUIET_DB = -89
+QUIET_DB = -89
 _READ_BACK = 1e-6  # the kernel rounds a rate or an LO by a few hertz; more is a clamp
 
 # As at power-up. An attribute that this firmware lacks is passed over.
@@ -118,9 +118,7 @@ class Pluto:
     def _configure(self) -> None:
         sdr = self._sdr
         # Its transmitter powers up at −10 dB, and other programs seldom leave it at just our level.
-        was_ours = (
-            sdr.gain_control_mode_chan0 == "manual" and sdr.tx_hardwaregain_chan0 == _QUIET_DB
-        )
+        was_ours = sdr.gain_control_mode_chan0 == "manual" and sdr.tx_hardwaregain_chan0 == QUIET_DB
         self._link.correct(self._signal_path())
         self._set_rate(rewrite=not was_ours)
         self._link.correct(self._channel_settings())
@@ -166,7 +164,7 @@ class Pluto:
         for channel in ("voltage0", "voltage1"):  # a second transmitter too, even if it is not ours
             transmitter = self._sdr._ctrl.find_channel(channel, True)
             if transmitter and "hardwaregain" in transmitter.attrs:
-                yield self._setting(channel, True, "hardwaregain", _QUIET_DB)
+                yield self._setting(channel, True, "hardwaregain", QUIET_DB)
         for index in range(self.channels):  # under automatic control a gain would be dropped
             yield self._setting(f"voltage{index}", False, "gain_control_mode", "manual")
 

@@ -13,6 +13,7 @@ from ..serial_port import Port
 
 _SEGMENTS_A_FRAME = 20
 _TRIES = 4
+_PROMPT = b">>> "
 
 
 class WasReset(InstrumentError):
@@ -23,6 +24,7 @@ class Link:
     def __init__(self, port: Port) -> None:
         self.port = port
         self._sequence = cycle(range(1, 10_000))
+        self._saw_prompt = False
 
     def ask(self, *words: object) -> list[str]:
         """Send a request, again after silence or damage, and return the reply's values."""
@@ -31,10 +33,7 @@ class Link:
         deadline, reply = time.monotonic() + timeout_s, None
         while reply is None:
             if time.monotonic() > deadline:
-                raise self.port.fault(
-                    f'no sound reply to "{words[0]}" in {timeout_s:g} s: check that it runs the '
-                    "files from `beamloop firmware`, and unplug it to restart it"
-                )
+                raise self._silence(words[0])
             self.port.write(frame)
             reply = self._reply(sequence, min(time.monotonic() + timeout_s / _TRIES, deadline))
         if reply == ["error", "reset"]:
@@ -43,14 +42,24 @@ class Link:
             raise self.port.fault(f'"{words[0]}" was refused: {" ".join(reply[1:])}')
         return reply[1:]
 
+    def _silence(self, request: object) -> InstrumentError:
+        seen = f'no sound reply to "{request}" in {self.port.timeout_s:g} s'
+        if self._saw_prompt:
+            seen = "it is at MicroPython's prompt"
+        return self.port.fault(
+            f"{seen}: check that it has the files from `beamloop firmware`, and restart it"
+        )
+
     def _reply(self, sequence: int, deadline: float) -> list[str] | None:
         """Junk and late replies to earlier requests are passed over."""
         while (line := self.port.read_until(b"\n", deadline)) is not None:
             number, words = decode(REPLY, line) or (None, [])
             if number == sequence:
+                self._saw_prompt = False
                 return words
             if number == DAMAGED:
                 break
+            self._saw_prompt = line.startswith(_PROMPT) or self._saw_prompt
         return None
 
     def greet(self) -> str:

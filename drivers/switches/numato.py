@@ -10,7 +10,7 @@ from pydantic import Field
 
 from ...model.errors import InputError
 from ...model.hardware.switch_table import SwitchTable
-from ..protocols import Setup, Timeout
+from ..protocols import LinkError, Setup, Timeout
 from ..serial_port import Port, try_each
 from .settings import Ports, SwitchSettings, Wiring
 
@@ -60,6 +60,10 @@ class Numatos:
             raise InputError(STATIC_ONLY)
         self.hold(table.masks[0])
 
+    def confirm(self) -> None:
+        for board in self._boards:
+            board.confirm()
+
     def make_safe(self) -> None:
         try_each(partial(board.write, 0) for board in self._boards)
 
@@ -71,15 +75,18 @@ class Numatos:
 class _Board:
     def __init__(self, port: Port, gpios: int, used: int) -> None:
         self.port, self._digits, self._used = port, gpios // 4, used
+        self._levels = 0
+        """As they were found, or last set."""
+        self._was_set = False
 
     def _ask(self, command: str) -> str:
         """The board echoes a command, answers, and prompts. What comes before the echo is junk."""
         self.port.write(command.encode() + b"\r")
         deadline = time.monotonic() + self.port.timeout_s
         while (reply := self.port.read_until(b">", deadline)) is not None:
-            _, echo, answer = reply.decode("latin-1").partition(command)
-            if echo:
-                return answer.strip()
+            text = reply.decode("latin-1")
+            if echo := re.search(re.escape(command), text, re.IGNORECASE):  # some change its case
+                return text[echo.end() :].strip()
         raise self.port.fault(
             f'no answer to "{command}" in {self.port.timeout_s:g} s: check that it is a Numato'
         )
@@ -87,7 +94,7 @@ class _Board:
     def identify(self) -> str:
         self.port.write(b"\r")  # this ends whatever was half typed
         identity = f"Numato {self._ask('id get')}, firmware {self._ask('ver')}"
-        self._read()
+        self._levels = self._read()
         return identity
 
     def _read(self) -> int:
@@ -100,6 +107,7 @@ class _Board:
 
     def write(self, mask: int) -> None:
         """The directions are set every time, for a reset leaves the pins as inputs, unannounced."""
+        self._levels, self._was_set = mask, True
         for command, bits in (("iomask", self._used), ("iodir", 0), ("writeall", mask)):
             self._ask(f"gpio {command} {bits:0{self._digits}x}")
         if wrong := (self._read() ^ mask) & self._used:
@@ -107,3 +115,12 @@ class _Board:
                 f"GPIO {wrong.bit_length() - 1} does not read back as it was set: "
                 "check its wiring for a short"
             )
+
+    def confirm(self) -> None:
+        if not (self._read() ^ self._levels) & self._used:
+            return
+        seen = "its pins changed during a reading, as they do when it restarts"
+        if not self._was_set:
+            raise self.port.fault(f"{seen}: apply the beam again")
+        self.write(self._levels)
+        raise LinkError(f"{self.port.name}: {seen}: check its power supply")

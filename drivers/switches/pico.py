@@ -5,13 +5,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
 from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 from pydantic import Field
 
-from ...model.errors import InputError, note
+from ...model.errors import InputError, InstrumentError, note
 from ...model.hardware.switch_table import SwitchLimits, SwitchTable
 from ..firmware.commands import CHANNELS, CLOCKS, MAX_SEGMENTS, MAX_TICKS, Table
-from ..protocols import Setup, Timeout
+from ..protocols import LinkError, Setup, Timeout
 from ..serial_port import Port, try_each
 from .link import Link, WasReset, pack
 from .settings import ModulatorSettings, Ports, Wiring
@@ -47,11 +48,19 @@ class PicoSettings(FirmwareSettings):
         return Picos(ports, self.wiring(len(setup.array)), self.clock)
 
 
+class _State(NamedTuple):
+    statuses: list[list[str]]
+    """What each controller reports while it lasts."""
+    set_again: Callable[[], None]
+
+
 class Picos:
     """Connecting changes nothing on the pins. On a shared clock the first controller leads."""
 
     def __init__(self, ports: Sequence[Port], wiring: Wiring, clock: str) -> None:
         self._links, self._wiring, self._clock = [Link(port) for port in ports], wiring, clock
+        self._has_led = False
+        self._last_set: _State | None = None
         try:
             self.identity = ", ".join(f"Pico {link.greet()}" for link in self._links)
             self.limits = replace(self._common_limits(), channels=wiring.elements)
@@ -70,7 +79,9 @@ class Picos:
         return first
 
     def hold(self, mask: int) -> None:
-        for link, own in zip(self._links, self._wiring.split(mask), strict=True):
+        shares = self._wiring.split(mask)
+        self._last_set = _State([["holding", str(own)] for own in shares], partial(self.hold, mask))
+        for link, own in zip(self._links, shares, strict=True):
             self._despite_resets(partial(link.ask, "hold", own), [link])
 
     def play(self, table: SwitchTable) -> None:
@@ -83,7 +94,27 @@ class Picos:
             )
         shares = zip(*map(self._wiring.split, table.masks), strict=True)
         parts = [pack(self._clock, masks, table.ticks) for masks in shares]
+        self._last_set = _State(list(map(_playing, parts)), partial(self.play, table))
         return self._despite_resets(partial(self._play, parts, table.period_s), self._links)
+
+    def confirm(self) -> None:
+        state = self._last_set
+        try:
+            statuses = [link.ask("status") for link in self._links]
+        except WasReset as reset:
+            if state is None:
+                raise InstrumentError(
+                    f"{reset}, and has lost the beam that it was playing: apply that again"
+                ) from None
+            state.set_again()
+            raise LinkError(f"{reset} during a reading: check its power supply") from None
+        for index, (link, status) in enumerate(zip(self._links, statuses, strict=True)):
+            _check_fed(link, status)
+            if state and status != state.statuses[index]:
+                raise link.port.fault(
+                    f'it is "{" ".join(status)}", and not as it was set: '
+                    "check that no other program is using it"
+                )
 
     def _despite_resets(self, step: Callable[[], object], links: Sequence[Link]) -> None:
         resets = 0
@@ -109,13 +140,16 @@ class Picos:
         # Controllers may swap in different periods, so they stay in step only if those are equal.
         timing = ["playing", self._clock, str(parts[0].period)]
         together = self._clock == "shared"
-        if together and any(status[:3] != timing for status in before):
+        # Under its last user another of them may have led, and it would go on driving the clock.
+        is_leader_known = self._has_led or len(self._links) == 1
+        if together and not (is_leader_known and all(status[:3] == timing for status in before)):
             for link in self._links:
                 link.ask("stop")
         for link, part in pairs:
             link.ask("start", part.crc)
         if together:
             self._links[0].ask("lead")
+            self._has_led = True
         old_ticks = max((int(status[2]) for status in before if len(status) == 4), default=0)
         old_period_s = old_ticks / self.limits.clock_hz
         for link, part in pairs:
@@ -123,6 +157,7 @@ class Picos:
         time.sleep(2 * old_period_s)  # the FIFO still held four segments of the old table
 
     def make_safe(self) -> None:
+        self._last_set = None
         try_each(
             partial(self._despite_resets, partial(link.ask, "stop"), [link]) for link in self._links
         )
@@ -142,11 +177,15 @@ def _playing(table: Table) -> list[str]:
     return ["playing", table.clock, str(table.period), str(table.crc)]
 
 
+def _check_fed(link: Link, status: list[str]) -> None:
+    if status[:1] == ["starved"]:
+        raise link.port.fault("its DMA fell behind the table: lengthen [switch] period")
+
+
 def _wait_until_playing(link: Link, table: Table, allowance_s: float) -> None:
     deadline = time.monotonic() + link.port.timeout_s + allowance_s
     while (status := link.ask("status")) != _playing(table):
-        if status[:1] == ["starved"]:
-            raise link.port.fault("its DMA fell behind the table: lengthen [switch] period")
+        _check_fed(link, status)
         if time.monotonic() > deadline:
             raise link.port.fault(
                 "it has not seen the shared clock and start lines: check GP26, GP27 and ground"

@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ..protocols import EMULATED
+from ..sdr.pluto import QUIET_DB
 from .exchanges import OPENING, Action, Exchange, WireProtocol, value_of
 
 _ACCESS = re.compile(rb"(READ|WRITE) (\S+) (?:((?:IN|OUT)PUT \S+|DEBUG|BUFFER) )?(\S+)(?: \d+)?")
@@ -96,7 +97,7 @@ class Iiod(WireProtocol):
                 fitting = [
                     one
                     for one in spare
-                    if one.get("name") == device.get("name")
+                    if _kind(one) == _kind(device)
                     and (not by_label or one.get("label", "").lower() == self._label(name).lower())
                 ]
                 if fitting and name not in twins:
@@ -170,6 +171,8 @@ class Iiod(WireProtocol):
             polled = self._next_poll()
             return recorded.reply if recorded else polled
         attribute, text = _access(request) or (None, None)
+        if attribute and text is None and self._is_transmit_gain(attribute):
+            return _counted(b"%d\0" % QUIET_DB)
         if attribute and text is not None:
             self._ask_twin(request, attribute)
         if recorded:
@@ -182,6 +185,11 @@ class Iiod(WireProtocol):
         if text is not None:
             return b"%d\n" % len(request.partition(b"\n")[2])
         return self._read(request, attribute)
+
+    def _is_transmit_gain(self, attribute: _Attribute) -> bool:
+        """A radio that is found quiet keeps its manual gain, as the first release's always did."""
+        is_radio = self._label(attribute.device) == "ad9361-phy"
+        return is_radio and str(attribute) == "OUTPUT voltage0 hardwaregain"
 
     def _ask_twin(self, request: bytes, attribute: _Attribute) -> bytes:
         twin = self._twins.get(attribute.device, Element("device")).get("id", "none")
@@ -218,6 +226,12 @@ class Iiod(WireProtocol):
         typed = _content(self._emulators_description) if is_emulated else recorded
         prologue = typed[: typed.find(b"<context ")]
         return _counted(prologue + ElementTree.tostring(self._context))
+
+
+def _kind(device: Element) -> str:
+    """A device tree gives each ADAR1000 a name of its own."""
+    is_chip = device.find("attribute[@name='rx_load_spi']") is not None
+    return "adar1000" if is_chip else device.get("name", "")
 
 
 def _add_attributes(recorded: Element, emulated: Element) -> None:

@@ -68,6 +68,7 @@ def _renumbered(exchange: Exchange, sequence: int) -> bytes:
 
 class Numato(WireProtocol):
     _used = "unset"
+    _has_switched = False
 
     @staticmethod
     def request_size(data: bytes) -> int:
@@ -82,6 +83,7 @@ class Numato(WireProtocol):
             case ["gpio", "iomask", used]:
                 self._used = used
             case ["gpio", "writeall", mask]:
+                self._has_switched = True
                 settings = {"mask": mask, "pins": self._used}
                 return Action("a state of the switches", settings, state_of=_PINS)
             case ["gpio", "set" | "clear", _] as words:
@@ -92,5 +94,7 @@ class Numato(WireProtocol):
         emulated = b"" if request == OPENING else self._emulated(request)
         if recorded:
             return recorded.reply
-        is_identity = self.gist(request) in (b"id get", b"ver")
-        return (self._first_reply(request) if is_identity else None) or emulated
+        # Until the first action, the pins stay as an earlier run had left them.
+        unchanged = [b"id get", b"ver", *([] if self._has_switched else [b"gpio readall"])]
+        is_unchanged = self.gist(request) in unchanged
+        return (self._first_reply(request) if is_unchanged else None) or emulated

@@ -30,13 +30,13 @@ CLOCK_PIN, START_PIN = 26, 27
 
 
 class Board:
-    def __init__(self, name, start_line):
+    def __init__(self, name, start_line, chip):
         tty = pytest.importorskip("tty", reason="there is no pty here")
         self.log, (own_end, self._far_end) = Path(f"{name}.log"), os.openpty()
         tty.setraw(self._far_end)
         self.port = os.ttyname(self._far_end)
         firmware("board")
-        command = [MICROPYTHON, BOOT, "board", self.log, f"./{start_line}"]
+        command = [MICROPYTHON, BOOT, "board", self.log, f"./{start_line}", chip]
         self.process = subprocess.Popen(command, stdin=own_end, stdout=own_end)
         os.close(own_end)
 
@@ -66,8 +66,8 @@ class Board:
 def plug_in():
     closers = []
 
-    def start(elements, start_lines=("start",), **keys):
-        boards = [Board(f"pico{n}", line) for n, line in enumerate(start_lines)]
+    def start(elements, start_lines=("start",), chip="RP2040", **keys):
+        boards = [Board(f"pico{n}", line, chip) for n, line in enumerate(start_lines)]
         closers.extend(board.close for board in boards)
         table = {"driver": "pico", "port": [board.port for board in boards], "timeout": "20 s"}
         switch = PicoSettings.parse(table | keys).connect(Setup(layouts.line(elements, 0.5)))
@@ -156,8 +156,9 @@ def test_it_starts_with_every_pin_low_and_holds_masks(plug_in):
     assert [level for _, level in edges(emulate(program, words, 20))] == [0x7FFFFF, 0x400005, 0]
 
 
-def test_every_edge_is_on_its_tick_through_swaps_between_lengths(plug_in):
-    switch, board = plug_in(23)
+@pytest.mark.parametrize("chip", ["RP2040", "RP2350"])
+def test_every_edge_is_on_its_tick_through_swaps_between_lengths(plug_in, chip):
+    switch, board = plug_in(23, chip=chip)
     tables = [random_table(n, size, switch.limits, 14) for n, size in enumerate([5, 47, 2, 9])]
     for table in tables:
         let_it_play(switch, table, polls=len(table.masks) + 2)

@@ -7,11 +7,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import bench_file, free_port
+from helpers import Clock, bench_file, free_port
 
 from beamloop.controller import Bench, emulate
 from beamloop.drivers.firmware.commands import CHANNELS, MAX_SEGMENTS, MAX_TICKS
 from beamloop.drivers.firmware.frames import MAX_LINE, REPLY, REQUEST, decode, encode
+from beamloop.drivers.protocols import LinkError
 from beamloop.drivers.switches.link import pack
 from beamloop.model import InputError, InstrumentError
 from beamloop.model.errors import collect_notes
@@ -144,6 +145,76 @@ def test_a_controller_that_was_reset_is_greeted_and_loaded_again(connect):
         switch.play(table)
     assert words(rack) == [[1, 10, 0, 20], [0, 10, 1 << 14, 20]]
     assert "was reset" in notes[0]
+
+
+@pytest.mark.parametrize("keys", [{}, NUMATO])
+def test_a_reset_during_a_reading_is_noticed_and_mended_if_the_state_is_known(connect, keys):
+    switch, rack = connect(**keys)
+    switch.hold(2**30 - 1)
+    switch.confirm()
+    rack.controllers[1].reset()
+    with pytest.raises(LinkError, match=r"switch \(.* during a reading"):
+        switch.confirm()
+    assert words(rack) == [2**15 - 1] * 2
+    switch.confirm()
+
+    switch.close()
+    path = bench_file("bench-switches30", switch=keys | rack.addresses["switch"])
+    with pytest.raises(InstrumentError, match="apply th") as lost, Bench(path, ["switch"]) as bench:
+        bench.switch.confirm()
+        rack.controllers[0].reset()
+        bench.switch.confirm()
+    assert not isinstance(lost.value, LinkError)
+
+
+def test_a_table_plays_although_the_last_user_left_another_controller_leading(connect):
+    switch, rack = connect()
+    first, second = switch._links
+    switch.play(table_for(switch, [1, 2], [10, 20]))
+    left = pack("shared", [3, 4], [10, 20])
+    first.ask("stop")
+    for link in (first, second):
+        link.upload(left)
+        link.ask("start", left.crc)
+    second.ask("lead")
+    switch.close()
+    with Bench(
+        bench_file("bench-switches30", switch=rack.addresses["switch"]), ["switch"]
+    ) as bench:
+        bench.switch.play(table_for(switch, [1, 1 << 29], [10, 20]))
+    assert [pins.leads for pins in rack.truth.gate.pins] == [True, False]
+
+
+@pytest.mark.parametrize("keys", [{}, NUMATO])
+def test_whatever_the_last_user_left_a_mask_is_held(connect, keys):
+    switch, rack = connect(**keys)
+    switch.close()
+    bench = Bench(
+        bench_file("bench-switches30", switch=keys | rack.addresses["switch"]), ["switch"]
+    )
+    random = np.random.default_rng(0)
+    for controller in rack.controllers:
+        controller.leave_used(random)
+    assert words(rack) != [0, 0]
+    rack.controllers[0].echoes_capitals = True  # if it is a Numato
+    with bench:
+        bench.switch.hold(0x2AAA_0005)
+    assert [mask & 0x7FFF for mask in words(rack)] == [5, 0x2AAA_0005 >> 15]
+
+
+def test_a_pico_that_was_left_at_its_prompt_says_so(connect, monkeypatch):
+    switch, rack = connect(8, port="COM1", synchronized=False, timeout="20 s")
+    rack.controllers[0].is_at_prompt = True
+    clock, port = Clock(monkeypatch, "switches.link"), switch._links[0].port
+    read_until = port.read_until
+
+    def each_line_takes_5_s(end, deadline):
+        clock.sleep(5)
+        return read_until(end, time.monotonic() + 20) if clock.now_s <= deadline + 10 else None
+
+    port.read_until = each_line_takes_5_s
+    with pytest.raises(InstrumentError, match="at MicroPython's prompt"):
+        switch.hold(1)
 
 
 def test_controllers_swap_in_place_only_when_the_period_stays(connect):

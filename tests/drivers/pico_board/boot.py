@@ -1,10 +1,11 @@
 """Runs the firmware's main.py under MicroPython for Unix, over a model of what that lacks.
 
-Usage: micropython boot.py FIRMWARE_FOLDER LOG START_LINE
+Usage: micropython boot.py FIRMWARE_FOLDER LOG START_LINE CHIP
 
-The model is the RP2040's DMA, register by register but with no timing, and the PIO's assembler and
-FIFO. LOG gets each program that is loaded, as pioasm text, and each word that reaches the FIFO, for
-a PIO emulator to play. The file START_LINE exists while a board drives the shared lines.
+The model is the DMA of an RP2040 or an RP2350, register by register but with no timing, and the
+PIO's assembler and FIFO. LOG gets each program that is loaded, as pioasm text, and each word that
+reaches the FIFO, for a PIO emulator to play. The file START_LINE exists while a board drives the
+shared lines.
 """
 
 # ruff: noqa: PTH107, PTH123, PTH208 (MicroPython has no pathlib)
@@ -13,22 +14,24 @@ import json
 import os
 import sys
 
-folder, log_path, start_line = sys.argv[1:]
+folder, log_path, start_line, chip = sys.argv[1:]
 DMA_BASE, TX_FIFO, FDEBUG, IRQ = 0x50000000, 0x50200010, 0x50200008, 0x50200030
 WORDS_A_STEP = 7  # no multiple of a table, so that requests arrive in the middle of periods
 READ, WRITE, COUNT, CTRL = range(4)
 ALIASES = [READ, WRITE, COUNT, CTRL, CTRL, READ, WRITE, COUNT]
 ALIASES += [CTRL, COUNT, READ, WRITE, CTRL, WRITE, COUNT, READ]
-FIELDS = {  # shift and default
-    "enable": (0, 1),
-    "size": (2, 2),
-    "inc_read": (4, 1),
-    "inc_write": (5, 1),
-    "ring_size": (6, 0),
-    "ring_sel": (10, 0),
-    "chain_to": (11, 0),
-    "treq_sel": (15, 0x3F),
+FIELDS = {  # the width, and the shift on an RP2040 and on an RP2350
+    "enable": (1, 0, 0),
+    "size": (2, 2, 2),
+    "inc_read": (1, 4, 4),
+    "inc_write": (1, 5, 6),
+    "ring_size": (4, 6, 8),
+    "ring_sel": (1, 10, 12),
+    "chain_to": (4, 11, 13),
+    "treq_sel": (6, 15, 17),
+    "irq_quiet": (1, 21, 23),
 }
+USUAL = {"enable": 1, "size": 2, "inc_read": 1, "inc_write": 1, "treq_sel": 0x3F, "irq_quiet": 1}
 buffers, channels, machines = [], [], {}
 
 
@@ -54,6 +57,17 @@ def store(address, word):
         channels[(address - DMA_BASE) // 64].store(address % 64 // 4, word)
 
 
+def place(name):
+    """A field's mask and shift."""
+    width, *shifts = FIELDS[name]
+    return (1 << width) - 1, shifts[["RP2040", "RP2350"].index(chip)]
+
+
+def field(ctrl, name):
+    mask, shift = place(name)
+    return ctrl >> shift & mask
+
+
 class Registers:
     def __init__(self, address):
         self.address = address
@@ -68,10 +82,15 @@ class DMA:
         self.registers = Registers(DMA_BASE + 64 * self.channel)
         channels.append(self)
 
-    def pack_ctrl(self, **fields):
-        fields.setdefault("chain_to", self.channel)
-        ctrl = sum(fields.pop(name, usual) << shift for name, (shift, usual) in FIELDS.items())
-        assert not fields, fields
+    def pack_ctrl(self, default=None, **fields):
+        ctrl = default
+        if default is None:  # as MicroPython 1.24 has it: the chain is where an RP2040 keeps it
+            ctrl = (
+                sum(value << place(name)[1] for name, value in USUAL.items()) | self.channel << 11
+            )
+        for name, value in fields.items():
+            mask, shift = place(name)
+            ctrl = ctrl & ~(mask << shift) | int(value) << shift
         return ctrl
 
     def config(self, trigger=False, **values):
@@ -106,16 +125,15 @@ class DMA:
 
     def transfer(self):
         source, target, _, ctrl = self.values
-        assert ctrl >> 2 & 3 == 2 and (ctrl >> 15 & 0x3F == 0) == (target == TX_FIFO)
-        for side, address in ((READ, source), (WRITE, target)):
-            bits = ctrl >> 6 & 15 if ctrl >> 10 & 1 == side else 0
+        assert field(ctrl, "size") == 2 and (field(ctrl, "treq_sel") == 0) == (target == TX_FIFO)
+        for side, address, name in ((READ, source, "inc_read"), (WRITE, target, "inc_write")):
+            bits = field(ctrl, "ring_size") if field(ctrl, "ring_sel") == side else 0
             moving = (1 << (bits or 32)) - 1
-            step = 4 * (ctrl >> (4 + side) & 1)
-            self.values[side] = address & ~moving | (address + step) & moving
+            self.values[side] = address & ~moving | (address + 4 * field(ctrl, name)) & moving
         self.left -= 1
         store(target, load(source))
-        if not self.left and ctrl >> 11 & 15 != self.channel:
-            channels[ctrl >> 11 & 15].active(1)
+        if not self.left and field(ctrl, "chain_to") != self.channel:
+            channels[field(ctrl, "chain_to")].active(1)
 
 
 def run():
