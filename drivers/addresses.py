@@ -12,9 +12,10 @@ KEYS = ("uri", "pluto", "resource", "address", "port")
 
 _NETWORK = (  # each with the port that it implies
     (r"ip:(?P<host>\[.*\]|[^:]+)(:(?P<port>\d+))?", 30431),
-    (r"TCPIP\d*::(?P<host>\[.*\]|[^:]+)(::(?P<port>\d+)::SOCKET|::.*)?", 5025),
+    (r"TCPIP\d*::(?P<host>\[.*\]|[^:,]+)(::(?P<port>\d+)::SOCKET|(,|::).*)?", 5025),
     (r"(\w+://)?(?P<host>\[.*\]|[^:/]+):(?P<port>\d+)(\?.*)?", None),
 )
+_BUS = r"(?P<bus>GPIB|USB)(?P<board>\d*)::(?P<path>.*?)(::0)?(::INSTR)?"
 _DETOURS: ContextVar[Mapping[str, Callable[[], str]] | None] = ContextVar("detours", default=None)
 
 
@@ -34,12 +35,23 @@ def way_to(address: str) -> str:
     return route() if route else address
 
 
+def _is_hex(text: str) -> bool:
+    return bool(re.fullmatch(r"0X[\dA-F]+", text))
+
+
 def canonical(address: str) -> str:
     """`host:port` on a network, and the device itself for a link to a serial port.
 
     >>> canonical("TCPIP0::localhost::5025::SOCKET"), canonical("ip:127.0.0.1")
     ('127.0.0.1:5025', '127.0.0.1:30431')
+    >>> canonical("gpib::16"), canonical("USB::0x2A8D::0x0001::MY12::INSTR")
+    ('GPIB0::16', 'USB0::10893::1::MY12')
     """
+    if match := re.fullmatch(_BUS, address.upper()):
+        parts = (
+            str(int(part, 16)) if _is_hex(part) else part for part in match["path"].split("::")
+        )
+        return "::".join([f"{match['bus']}{match['board'] or 0}", *parts])
     for pattern, usual_port in _NETWORK:
         if match := re.fullmatch(pattern, address, re.IGNORECASE):
             host = match["host"].strip("[]").lower()

@@ -1,9 +1,11 @@
 """A SCPI connection through pyvisa that never pairs a query with an earlier query's reply."""
 
+import re
 import socket
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import find_spec
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -14,12 +16,21 @@ from .addresses import way_to
 from .logs import Traffic
 from .protocols import LinkError
 
+_EXTRAS = {"USB": ("usb", ["usb"]), "GPIB": ("gpib", ["gpib_ctypes", "gpib"])}
+"""For each bus: the extra that pyvisa-py needs for it, and the modules of which one will do."""
+_NO_BACKEND = re.compile(r"PyUSB does not seem|could not locate the gpib library")
+
 
 class ScpiLink:
+    """A reply ends in LF on a socket or serial line. GPIB, USB, VXI-11 and HiSLIP mark its end."""
+
     def __init__(self, name: str, resource: str, library: str, timeout_s: float) -> None:
         self._name, self._address, self._library = name, resource, library
         self.timeout_s = timeout_s
+        self._is_stream = bool(re.search(r"^ASRL|::SOCKET$", resource, re.IGNORECASE))
         self._resource: Any = None
+        self._has_answered = False
+        self._is_after_block = False
 
     def fault(self, problem: str) -> InstrumentError:
         return InstrumentError(f"{self._name}: {problem}")
@@ -29,41 +40,96 @@ class ScpiLink:
         self.close()
         return LinkError(f"{self._name}: {problem}")
 
+    def _manager(self) -> Any:
+        """What is missing on this computer is no fault of the link, and not worth a retry."""
+        import pyvisa
+
+        for bus, (extra, modules) in _EXTRAS.items():
+            is_needed = self._library == "@py" and self._address.upper().startswith(bus)
+            if is_needed and not any(map(find_spec, modules)):
+                raise self.fault(
+                    f"{bus} needs a package that is missing: pip install 'beamloop[{extra}]', "
+                    'or use a vendor\'s library with [receiver] visa = "@ivi"'
+                )
+        try:
+            return pyvisa.ResourceManager(self._library)
+        except (OSError, ValueError) as error:
+            raise self.fault(
+                f'the VISA library "{self._library}" did not load ({_first_line(error)}): '
+                "install it, or remove [receiver] visa"
+            ) from None
+
+    def _open(self, manager: Any) -> Any:
+        self._is_after_block = False
+        self._resource = manager.open_resource(
+            way_to(self._address),
+            open_timeout=int(1000 * self.timeout_s),
+            timeout=1000 * self.timeout_s,
+            read_termination="\n" if self._is_stream else None,
+            write_termination="\n",
+        )
+        if self._is_stream:
+            _send_at_once(self._resource)
+        else:
+            _clear(self._resource)
+        traffic = Traffic(__name__, self._name)
+        traffic.watch(self._resource, "write_raw", "read", "read_raw", "read_bytes")
+        return self._resource
+
     @contextmanager
     def _exchange(self, command: str, longer_s: float = 0) -> Iterator[Any]:
         """After a time-out or Ctrl-C a reply may still come, so the connection is dropped."""
-        import pyvisa
-
         timeout_s = self.timeout_s + longer_s
+        manager = self._manager() if self._resource is None else None
         try:
-            if self._resource is None:
-                self._resource = pyvisa.ResourceManager(self._library).open_resource(
-                    way_to(self._address),
-                    open_timeout=int(1000 * self.timeout_s),
-                    read_termination="\n",
-                    write_termination="\n",
-                )
-                _send_at_once(self._resource)
-                traffic = Traffic(__name__, self._name)
-                traffic.watch(self._resource, "write_raw", "read", "read_raw", "read_bytes")
-            self._resource.timeout = 1000 * timeout_s
-            yield self._resource
+            resource = self._resource or self._open(manager)
+            resource.timeout = 1000 * timeout_s
+            yield resource
         except BaseException as error:
             self.close()
             if not isinstance(error, Exception):
                 raise
-            if getattr(error, "abbreviation", None) == "VI_ERROR_TMO":
-                problem = f'timed out after {timeout_s:.3g} s on "{command}"'
-            else:
-                problem = f'"{command}" failed ({getattr(error, "strerror", None) or error})'
-            raise self.broken(
-                f"{problem}: check the address, and that its SCPI server is on"
-            ) from None
+            raise self._failure(command, timeout_s, error) from None
+
+    def _failure(self, command: str, timeout_s: float, error: Exception) -> InstrumentError:
+        if isinstance(error, ValueError) and _NO_BACKEND.search(str(error)):
+            return self.fault(
+                f"the system's library for this bus is missing ({_first_line(error)}): install "
+                "libusb for USB, or linux-gpib or the adapter's driver for GPIB"
+            )
+        if getattr(error, "abbreviation", None) == "VI_ERROR_TMO":
+            problem = f'timed out after {timeout_s:.3g} s on "{command}"'
+        else:
+            problem = f'"{command}" failed ({getattr(error, "strerror", None) or error})'
+        if self._has_answered:
+            return self.broken(f"{problem}, though it had answered before: look at its screen")
+        return self.broken(f"{problem}: check the address, and that its SCPI server is on")
+
+    def _line(self, resource: Any) -> str:
+        line = resource.read().strip()
+        if self._is_after_block and not line:  # the LF that may follow a block
+            line = resource.read().strip()
+        self._is_after_block = False
+        self._has_answered = True
+        return line
 
     def query(self, command: str, longer_s: float = 0) -> str:
         """`longer_s` is added to the time-out."""
         with self._exchange(command, longer_s) as resource:
-            return resource.query(command).strip()
+            resource.write(command)
+            return self._line(resource)
+
+    def receive(self, command: str) -> str:
+        """The reply to a query that has been sent."""
+        with self._exchange(command) as resource:
+            return self._line(resource)
+
+    def ask(self, query: str) -> str | None:
+        """None if it is refused. That gets no reply, so a query that all know goes in front."""
+        _, answered, reply = self.query(f"*ESE?;:{query}").partition(";")
+        if not answered:
+            self.errors()
+        return reply.strip() if answered else None
 
     def query_numbers(self, command: str) -> Reals:
         """Numbers as text, between commas and perhaps in brackets."""
@@ -75,20 +141,16 @@ class ScpiLink:
         except ValueError:
             raise self.broken(f'answered "{command}" with "{reply[:40]}"') from None
 
-    def confirm(self, command: str, frequency_hz: float) -> None:
-        """Some analysers meet a frequency beyond their range with their nearest, and no error."""
-        held_hz = self.query_numbers(command)[0]
-        if not abs(held_hz / frequency_hz - 1) < 1e-5:  # a reply may have six digits
-            raise self.fault(
-                f"went to {held_hz / 1e9:g} GHz when asked for {frequency_hz / 1e9:g} GHz: "
-                "stay within its range"
-            )
-
     def query_floats(self, command: str) -> Reals:
-        """A binary block of little-endian float64."""
-        with self._exchange(command) as resource, warnings.catch_warnings():
-            warnings.simplefilter("error")  # pyvisa only warns of junk in front of a block
-            return resource.query_binary_values(command, "d", False, np.array)
+        """A binary block of little-endian float64, which an LF may follow or not."""
+        with self._exchange(command) as resource:
+            resource.write(command)
+            read = resource.read_bytes if self._is_stream else BytesIO(resource.read_raw()).read
+            block = _block(read)
+            self._is_after_block = self._is_stream
+        if block is None:
+            raise self.broken(f'answered "{command}" with no whole block of numbers')
+        return np.frombuffer(block, "<f8").copy()
 
     def errors(self) -> list[str]:
         """Empty the instrument's error queue."""
@@ -103,13 +165,9 @@ class ScpiLink:
         with self._exchange(command) as resource:
             resource.write(command)
 
-    def write(self, command: str) -> list[str]:
-        """Send a command, and return the errors that it raised."""
-        self.send(command)
-        return self.errors()
-
     def command(self, command: str) -> None:
-        if errors := self.write(command):
+        self.send(command)
+        if errors := self.errors():
             raise self.fault(f'"{command}" was refused: {"; ".join(errors)}')
 
     def close(self) -> None:
@@ -117,6 +175,31 @@ class ScpiLink:
         if resource is not None:
             with suppress(Exception):
                 resource.close()
+
+
+def _block(read: Callable[[int], bytes]) -> bytes | None:
+    """The bytes of a block such as #216, which has 2 digits to say that 16 bytes follow."""
+    start = read(2)
+    if not re.fullmatch(rb"#[1-9]", start) or not (digits := read(int(start[1:]))).isdigit():
+        return None
+    size = int(digits)
+    block = read(size)
+    return block if len(block) == size and size % 8 == 0 else None
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0].rstrip(".:")
+
+
+def _clear(resource: Any) -> None:
+    """A reply or a wait for a sweep outlives its connection on a bus, until a device clear."""
+    from pyvisa import VisaIOError
+
+    try:
+        resource.clear()
+    except VisaIOError as error:
+        if error.abbreviation != "VI_ERROR_NSUP_OPER":  # pyvisa-py has none for USB
+            raise
 
 
 def _send_at_once(resource: Any) -> None:

@@ -31,7 +31,7 @@ from .logs import logging_to
 FORMAT_VERSION = 1
 _TRANSCRIPT = "transcript.jsonl"
 _PRIVATE_KEY = re.compile(r"host|user|pass|token|secret|key|serial|url|^ip$", re.IGNORECASE)
-_NO_SETTING = re.compile(r"DATA|ERR|\*(OPC|ESR)|FIN\?|^write|^refill", re.IGNORECASE)
+_NO_SETTING = re.compile(r"DATA|ERR|\*(OPC|ES[ER])|FIN\?|^write|^refill", re.IGNORECASE)
 _ACKNOWLEDGED = ("", "ok", "RPRT 0")
 _README = """\
 Written by `beamloop doctor --bundle`.

@@ -14,11 +14,10 @@ from ..sdr.pluto import TUNING_HZ, PlutoSettings
 from ..vna import VnaSettings
 from . import switches, virtual
 from .adar1000 import Chip
-from .analysers import Cmt, Ena, Pna, Znb, Zva
+from .analysers import Cmt, Ena, LibreVna, Pna, Znb, Zva
 from .emulator import IIO_URI, Emulator, Rack
 from .grbl import Grbl
 from .iiod import Iiod
-from .librevna import LibreVna
 from .phaser import LocalOscillator
 from .physics import VirtualSettings
 from .pluto import pluto
@@ -90,6 +89,8 @@ def _as_adar1000(settings: Settings, array: Array) -> dict[str, Any]:
 def _vna(rack: Rack, settings: VnaSettings) -> dict[str, Any]:
     name = settings.dialect or "pna"
     rack.parts["vna"] = rack.parts[name] = vna = _ANALYSERS[name](rack.truth, settings.parameter)
+    if settings.correction:
+        vna.calibrate()
     return {"resource": _RESOURCE.format(rack.serve("receiver", vna, settings.resource))}
 
 

@@ -3,6 +3,7 @@
 import re
 import threading
 from collections.abc import Callable
+from functools import cache
 
 Handler = Callable[..., str | bytes | None]
 """It takes a command's arguments as strings, and returns the reply of a query."""
@@ -21,10 +22,11 @@ class Scpi:
         self.errors: list[ScpiError] = []
         self.refused: list[str] = []
         self._lock = threading.Lock()
-        commands = {"*CLS": self.errors.clear} | commands
+        commands = {"*CLS": self.errors.clear, "*ESE?": lambda: "0"} | commands
         if has_queue:
             commands["SYSTem:ERRor[:NEXT]?"] = self._next_error
-        self._commands = [(_pattern(header), handler) for header, handler in commands.items()]
+        self._commands = commands
+        self._spellings: dict[str, Handler] = {}
 
     def _next_error(self) -> str:
         return '{:+d},"{}"'.format(*(self.errors.pop(0).args if self.errors else (0, "No error")))
@@ -49,15 +51,18 @@ class Scpi:
         return b";".join(replies) + b"\n" if replies else b""
 
     def _execute(self, header: str, arguments: list[str]) -> str | bytes | None:
-        for pattern, handler in self._commands:
-            if pattern.fullmatch(header):
-                try:
-                    return handler(*arguments)
-                except TypeError:
-                    raise ScpiError(-109, "Missing or extra parameter") from None
-        raise ScpiError(-113, "Undefined header")
+        if header not in self._spellings:
+            known = (form for form in self._commands if _pattern(form).fullmatch(header))
+            if not (form := next(known, None)):
+                raise ScpiError(-113, "Undefined header")
+            self._spellings[header] = self._commands[form]
+        try:
+            return self._spellings[header](*arguments)
+        except TypeError:
+            raise ScpiError(-109, "Missing or extra parameter") from None
 
 
+@cache
 def _pattern(header: str) -> re.Pattern[str]:
     text = header.replace("*", r"\*").replace("?", r"\?").replace("#", "1?")
     text = re.sub(r"([a-z]+)", r"(?:\1)?", text.replace("[", "(?:").replace("]", ")?"))

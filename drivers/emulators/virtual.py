@@ -14,7 +14,7 @@ from ..axes import GimbalSettings
 from ..protocols import EMULATED, BeamformerSettings, Setup
 from ..sdr.phaser import PhaserRadioSettings
 from ..sdr.receiver import SdrSettings, ToneReceiver
-from ..vna_settings import SweepSettings, average
+from ..vna.settings import SweepSettings, average
 from .physics import VirtualSettings
 from .radio import VirtualRadio
 from .scene import Source

@@ -5,12 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ...model.arrays.base import Array
-from .. import librevna
 from ..emulators.loopback import Loopback
 from ..emulators.physics import VirtualSettings
 from ..protocols import Settings
 from ..vna import VnaSettings
-from ..vna_dialects import DIALECTS
+from ..vna.driver import dialect_of
 from .log import Event
 from .matching import PROTOCOLS
 
@@ -36,10 +35,5 @@ class Emulators(Loopback):
 
 def _dialect(events: Iterable[Event]) -> str | None:
     """Of the analyser whose identity is in the record."""
-    identities = {name: dialect.identity for name, dialect in DIALECTS.items()}
-    identities["librevna"] = librevna.IDENTITY
-    for event in events:
-        for name, identity in identities.items():
-            if event.kind == "received" and re.match(identity.encode(), event.data, re.IGNORECASE):
-                return name
-    return None
+    replies = (event.data.decode("latin-1") for event in events if event.kind == "received")
+    return next(filter(None, map(dialect_of, replies)), None)

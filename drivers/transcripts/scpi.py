@@ -26,7 +26,9 @@ _TRIGGER = re.compile(
     r"|VNA:ACQ\w*:SINGLE TRUE"
 )
 _FETCH = re.compile(r"CALC\w*(:\w+)*:DATA(:\w+)?\?.*|VNA:TRAC\w*:DATA\?.*")
-_DEFINITION = re.compile(r"CALC\w*:PAR\w*(:DEF\w*)?:(EXT|S?DEF)\w* .*?(?P<parameter>S\d\d)'?")
+_DEFINITION = re.compile(
+    r"(CALC\w*:PAR\w*(:DEF\w*)?:(EXT|S?DEF)|VNA:TRAC\w*:PARAM)\w* .*?(?P<parameter>S\d\d)'?"
+)
 _ALL_IS_WELL = {
     r"SYST\w*:ERR\w*(:NEXT)?\?": b'+0,"No error"',
     r"\*ESR\?": b"0",
@@ -106,7 +108,12 @@ class Scpi(WireProtocol):
                 if not _TRIGGER.fullmatch(plain):
                     self._emulated(f":{command}".replace(":*", "*").encode("latin-1"))
             elif not is_same:
-                replies.append(self._read_back(command, plain))
+                if reply := self._read_back(command, plain):
+                    replies.append(reply)
+                elif not replies:  # behind another query, it may ask what a model lacks
+                    raise Departure(
+                        f'the driver asked "{command}", which the record does not answer'
+                    )
         if recorded and is_same:
             return recorded.reply
         return b";".join(replies) + b"\n" if replies else b""
@@ -122,6 +129,5 @@ class Scpi(WireProtocol):
         if (name := _named(plain.removesuffix("?"), _NUMBERS)) in self._settings:
             return str(self._settings[name]).removesuffix(".0").encode("latin-1")
         reply = self._first_reply(b"*IDN?") if plain == "*IDN?" else None
-        if reply := reply or self._emulated(f":{command}".replace(":*", "*").encode("latin-1")):
-            return reply.removesuffix(b"\n")
-        raise Departure(f'the driver asked "{command}", which the record does not answer')
+        reply = reply or self._emulated(f":{command}".replace(":*", "*").encode("latin-1"))
+        return reply.removesuffix(b"\n")

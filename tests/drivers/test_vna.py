@@ -42,7 +42,6 @@ def test_each_reading_is_fresh_and_knows_its_noise(serve, averages):
             assert abs(reading.value - expected) < 4 * reading.noise
             assert reading.noise == pytest.approx(10 ** (-75 / 20) / (64 * averages) ** 0.5, 0.3)
     assert (inside.pna.sweeps, inside.pna.refused, inside.pna.state["output"]) == (3, [], False)
-    assert inside.pna.state["cw"] == 10.3e9
 
 
 def test_a_second_session_reuses_the_trace_and_ignores_old_errors(serve):

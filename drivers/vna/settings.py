@@ -1,14 +1,16 @@
 """What a bench file asks of any analyser, and the reading that a sweep makes."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from ..model.hardware.reading import Reading
-from ..model.support.toml_tables import Count, Hertz, Number
-from ..model.units import Complexes
-from .protocols import ReceiverSettings
+from ...model.hardware.reading import Reading
+from ...model.support.toml_tables import Count, Hertz, Number
+from ...model.units import Complexes
+from ..protocols import ReceiverSettings
+
+_RETRACE_S = 0.02
 
 
 class SweepSettings(ReceiverSettings):
@@ -24,6 +26,20 @@ class SweepSettings(ReceiverSettings):
     averages: Annotated[Count, Field(le=65_536)] = 1
 
 
+class Sweep(NamedTuple):
+    start_hz: float
+    stop_hz: float
+    points: int
+
+    @property
+    def is_one_frequency(self) -> bool:
+        return self.start_hz == self.stop_hz
+
+    def duration_s(self, settings: SweepSettings) -> float:
+        """With its averages, from one port."""
+        return settings.averages * (self.points / settings.bandwidth_hz + _RETRACE_S)
+
+
 def average(points: Complexes) -> Reading:
     noise = np.std(points, ddof=1) / len(points) ** 0.5 if len(points) > 1 else 0
     return Reading(complex(points.mean()), float(noise))
@@ -31,3 +47,6 @@ def average(points: Complexes) -> Reading:
 
 class AnalyserSettings(SweepSettings):
     parameter: Annotated[str, Field(pattern=r"^S[1-9][1-9]$")] = "S21"
+    correction: bool | None = None
+    """Whether readings go through the analyser's own calibration. By default, not if it can be
+    turned off."""

@@ -7,14 +7,15 @@ from typing import Literal, Protocol
 import numpy as np
 from pydantic import Field, field_validator
 
-from ..model.errors import InputError, InstrumentError
-from ..model.hardware.reading import Reading
-from ..model.units import Complexes, Reals
+from ...model.errors import InputError, InstrumentError, note
+from ...model.hardware.reading import Reading
+from ...model.units import Complexes, Reals
+from ..protocols import LinkError, Setup, Timeout
+from ..visa import ScpiLink
 from . import librevna
-from .protocols import LinkError, Setup, Timeout
-from .visa import ScpiLink
-from .vna_dialects import DIALECTS, ScpiAnalyser
-from .vna_settings import AnalyserSettings, average
+from .dialects import DIALECTS
+from .settings import AnalyserSettings, Sweep, average
+from .standard import ScpiAnalyser
 
 _IDENTITIES = {name: dialect.identity for name, dialect in DIALECTS.items()}
 _IDENTITIES["librevna"] = librevna.IDENTITY
@@ -55,45 +56,58 @@ class VnaSettings(AnalyserSettings):
 class Analyser(Protocol):
     """What differs from one make to another."""
 
-    def configure(self) -> None: ...
+    may_radiate: bool
+    """Until its source is known to be off."""
 
-    def tune(self, start_hz: float, stop_hz: float, points: int) -> None:
-        """Equal ends mean one frequency."""
+    def configure(self) -> None:
+        """Turn the source off, then set and read back all that a reading depends on."""
 
-    def acquire(self, sweep_s: float) -> Reals:
-        """Trigger a sweep of about that duration, and fetch its real and imaginary parts."""
+    def tune(self, sweep: Sweep) -> None: ...
+
+    def acquire(self) -> Reals:
+        """Trigger a sweep, and fetch its real and imaginary parts."""
         ...
 
     def stop(self) -> None:
         """Turn the source off."""
 
-    @property
-    def radiates(self) -> bool: ...
+    def put_back(self) -> list[str]:
+        """Restore the set-up that was found. Returns the settings that would not go back."""
+        ...
+
+
+def dialect_of(identity: str) -> str | None:
+    """From a reply to *IDN?.
+
+    >>> dialect_of("Keysight Technologies,P5004B,MY1,A.17.00.00"), dialect_of("Acme,Scope,1,1")
+    ('pna', None)
+    """
+    matching = (name for name, form in _IDENTITIES.items() if re.match(form, identity, re.I))
+    return next(matching, None)
 
 
 class Vna:
-    """It takes over channel 1. The source is on from the first reading until it is closed."""
+    """The source is on from the first reading until it is closed. Then the set-up is put back."""
 
     def __init__(self, settings: VnaSettings, frequency_hz: float) -> None:
-        self._settings, self._frequency_hz = settings, float(frequency_hz)
+        self._one_frequency = Sweep(float(frequency_hz), float(frequency_hz), settings.points)
         name = f"receiver (VNA at {settings.resource})"
         self._link = ScpiLink(name, settings.resource, settings.visa, settings.timeout_s)
-        self._tuned: tuple[float, float, int] | None = None
+        self._tuned: Sweep | None = None
+        self._proven: set[Sweep] = set()
+        """The sweeps that it has taken unclamped."""
+        self._is_lost = False
         self.identity = self._link.query("*IDN?")
-        self._analyser = self._choose()
+        self._analyser = self._choose(settings)
         try:
-            self._tune(self._frequency_hz, self._frequency_hz, settings.points)
+            self._tune(self._one_frequency)
         except BaseException:
             with suppress(InstrumentError):
-                self.make_safe()
-            self._link.close()
+                self.close()
             raise
 
-    def _choose(self) -> Analyser:
-        matching = (
-            name for name, form in _IDENTITIES.items() if re.match(form, self.identity, re.I)
-        )
-        name = self._settings.dialect or next(matching, None)
+    def _choose(self, settings: VnaSettings) -> Analyser:
+        name = settings.dialect or dialect_of(self.identity)
         if name is None:
             self._link.close()
             raise self._link.fault(
@@ -101,30 +115,30 @@ class Vna:
                 f"of {', '.join(_IDENTITIES)}, name that as [receiver] dialect"
             )
         if name == "librevna":
-            return librevna.LibreVna(self._link, self._settings)
-        return ScpiAnalyser(self._link, DIALECTS[name], self._settings)
+            return librevna.LibreVna(self._link, settings)
+        return ScpiAnalyser(self._link, DIALECTS[name], settings)
 
-    def _tune(self, start_hz: float, stop_hz: float, points: int) -> None:
-        sweep = (start_hz, stop_hz, points)
+    def _tune(self, sweep: Sweep) -> None:
         before, self._tuned = self._tuned, None  # unknown, should a command fail
         if before is None:
             self._analyser.configure()
+        elif sweep not in self._proven:
+            self._analyser.stop()
         if sweep != before:
-            self._analyser.tune(*sweep)
+            self._analyser.tune(sweep)
+        self._proven.add(sweep)
         self._tuned = sweep
 
     def read(self) -> Reading:
-        return average(self.sweep(self._frequency_hz, self._frequency_hz, self._settings.points))
+        return average(self.sweep(*self._one_frequency))
 
     def sweep(self, start_hz: float, stop_hz: float, points: int) -> Complexes:
         if not (0 < start_hz <= stop_hz < np.inf and points >= 1):
             raise InputError(f"{points} points from {start_hz:g} Hz to {stop_hz:g} Hz are no sweep")
-        settings = self._settings
+        self._is_lost = False
         try:
-            self._tune(float(start_hz), float(stop_hz), int(points))
-            data = self._analyser.acquire(
-                settings.averages * (points / settings.bandwidth_hz + 0.02)
-            )
+            self._tune(Sweep(float(start_hz), float(stop_hz), int(points)))
+            data = self._analyser.acquire()
             self._check(data, points)
         except LinkError:
             self._tuned = None  # it may have been restarted, or preset
@@ -139,14 +153,27 @@ class Vna:
             raise self._link.broken("sent numbers that cannot be S-parameters: check its format")
 
     def make_safe(self) -> None:
+        self._is_lost = True
         try:
             self._analyser.stop()
         except InstrumentError:  # once more, on a new connection or with the old errors read
             self._analyser.stop()
+        self._is_lost = False
 
     def close(self) -> None:
         try:
-            if self._analyser.radiates:
-                self.make_safe()
+            if not self._is_lost:  # else that was reported, and more would only time out
+                if self._analyser.may_radiate:
+                    self.make_safe()
+                self._put_back()
         finally:
             self._link.close()
+
+    def _put_back(self) -> None:
+        """The readings are good whatever happens here, so a failure is only a note."""
+        self._tuned = None
+        try:
+            if left := self._analyser.put_back():
+                note(f"the VNA would not take back its earlier {', '.join(left)}")
+        except InstrumentError as error:
+            note(f"the VNA's earlier set-up was not put back: {error}")
