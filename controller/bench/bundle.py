@@ -16,7 +16,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ...drivers.addresses import canonical, detours
+from ...drivers.addresses import detours
 from ...drivers.logs import Message
 from ...drivers.transcripts.links import Link
 from ...drivers.transcripts.log import Log, rewritten
@@ -33,6 +33,8 @@ _TRANSCRIPT = "transcript.jsonl"
 _PRIVATE_KEY = re.compile(r"host|user|pass|token|secret|key|serial|url|^ip$", re.IGNORECASE)
 _NO_SETTING = re.compile(r"DATA|ERR|\*(OPC|ES[ER])|FIN\?|^write|^refill", re.IGNORECASE)
 _ACKNOWLEDGED = ("", "ok", "RPRT 0")
+_LAST_ANSWERS = 3  # enough for what was set and what was put back; a position has hundreds
+_ONLY_LOGGED = "the bundle has only the log of the {}, so its transcript does not replay: {}"
 _README = """\
 Written by `beamloop doctor --bundle`.
 
@@ -96,7 +98,7 @@ class _Listener(logging.Handler):
             self.replies.append((message.link, self._asked.get(message.link, ""), message.text))
 
     def read_back(self, hidden: Callable[[str, str], str]) -> dict[str, dict[str, list[str]]]:
-        """For each link and question, its different answers, in the order of their coming."""
+        """For each link and question, its first answer, and the last few that differed."""
         answers: dict[str, dict[str, list[str]]] = {}
         for link, request, whole in self.replies:
             question = _unframed(request)
@@ -105,6 +107,7 @@ class _Listener(logging.Handler):
                 given = answers.setdefault(link, {}).setdefault(question, [])
                 if answer not in given:
                     given.append(answer)
+                    del given[1:-_LAST_ANSWERS]
         return answers
 
 
@@ -125,7 +128,7 @@ class _Contact:
         rerouted_tables(self._tables, self._note_link)
         self.summary: dict[str, Any] = {}
         self.remarks = [
-            f"the bundle has only the log of the {role}, so its transcript does not replay: {why}"
+            _ONLY_LOGGED.format(role, why)
             for role, link in self._links.values()
             if (why := self._untapped(role, link))
         ]
@@ -151,11 +154,17 @@ class _Contact:
                 if not self._untapped(role, link):
                     tap = Detour(log, number, link)
                     stack.callback(tap.stop)
+                    stack.callback(self._check_tapped, role, tap)
                     routes[link.address] = tap.address
             stack.callback(gc.collect)  # libiio says goodbye only when its context is collected
             stack.enter_context(detours(routes))
             stack.enter_context(logging_to(self._listener))
             yield
+
+    def _check_tapped(self, role: str, tap: Detour) -> None:
+        """libiio can resolve some names that the system, and so a tap, cannot."""
+        if role in self._bench.identities and not tap.has_connected:
+            self.remarks.append(_ONLY_LOGGED.format(role, "its tap could not reach it"))
 
     def redaction(self) -> Redaction:
         secrets = [platform.node(), platform.node().partition(".")[0]]
@@ -164,15 +173,16 @@ class _Contact:
         secrets += [str(Path.cwd()), str(self._bench.path.resolve().parent)]
         for _, request, reply in self._listener.replies:
             secrets += told(request, reply)
-        for identity in self._bench.identities.values():
-            is_scpi = identity.count(",") == 3
+        for role, identity in self._bench.identities.items():
+            # Another package's driver may pass on the four fields of *IDN? without logging them.
+            is_scpi = self._tables[role]["driver"] not in PROTOCOLS and identity.count(",") == 3
             secrets += told("*IDN?" if is_scpi else "", identity)
         for role in self._tables.keys() & ROLES:
             secrets += [str(v) for k, v in self._tables[role].items() if _PRIVATE_KEY.search(k)]
         aliases = {}
         for number, (_, link) in enumerate(self._links.values(), start=1):
             aliases[link.address] = link.alias(number)
-            secrets += [*link.names, canonical(link.address)]
+            secrets += link.names
         return Redaction(secrets, aliases)
 
     def files(self, redaction: Redaction | None) -> dict[str, str | bytes]:

@@ -1,5 +1,6 @@
 """A line-based TCP server on 127.0.0.1."""
 
+import logging
 import socket
 import socketserver
 import sys
@@ -10,6 +11,7 @@ from typing import Protocol, runtime_checkable
 
 HOST = "127.0.0.1"
 _MAX_LINE = 65536
+_log = logging.getLogger(__name__)
 
 
 class Responder(Protocol):
@@ -44,6 +46,7 @@ class _Handler(socketserver.StreamRequestHandler):
     def _answer(self, responder: Responder) -> None:
         end = getattr(responder, "terminator", b"\n")
         while (line := self._line(end)).endswith(end):
+            _log.debug("the emulated %s heard %.200r", type(responder).__name__, line)
             reply = responder.respond(line.decode("latin-1").strip(), self.rfile.read)
             if reply is None:
                 break

@@ -32,7 +32,7 @@ _ANYWHERE = re.compile(
     r"|(?<![\w.:/\\])(?P<folder>(?:/[\w.@+-]+)+(?=/)|[A-Za-z]:(?:\\+[\w.@+-]+)+(?=\\))"
 )
 _DISTINCT = 6  # characters, from which a name is unlikely to stand inside another word
-_DISTINCT_NUMBER = 12  # a shorter one may also be a mask or a frequency
+_DISTINCT_PLAIN = 12  # a shorter word or number may also be a command, a mask or a frequency
 
 
 def _masked(text: str) -> str:
@@ -94,8 +94,8 @@ def _with_new_checksum(before: str, line: str) -> str:
 
 
 def _is_distinct(secret: str) -> bool:
-    is_number = re.fullmatch(r"[0-9a-fA-F]+", secret)
-    return len(secret) >= (_DISTINCT_NUMBER if is_number else _DISTINCT) and not secret.isalpha()
+    is_plain = secret.isalpha() or re.fullmatch(r"[0-9a-fA-F]+", secret)
+    return len(secret) >= (_DISTINCT_PLAIN if is_plain else _DISTINCT)
 
 
 def _any_of(secrets: Iterable[str]) -> re.Pattern[str]:

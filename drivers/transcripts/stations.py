@@ -140,6 +140,7 @@ class Detour(Tap):
 
     def __init__(self, log: Log, index: int, link: Link) -> None:
         self._ready: deque[tuple[int, End]] = deque()
+        self.has_connected = False
         super().__init__(log, index, link)
 
     def address(self) -> str:
@@ -150,6 +151,7 @@ class Detour(Tap):
         if not (opened := self._open()):
             return self._link.address
         self._ready.append(opened)
+        self.has_connected = True
         return self._link.form.format(self.port)
 
     def _converse(self, number: int, driver: socket.socket) -> None:
