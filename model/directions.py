@@ -15,7 +15,20 @@ BORESIGHT = np.array([0.0, 0.0, 1.0])
 
 
 def spherical(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Directions:
-    """The directions (θ, φ); the two arguments broadcast against each other."""
+    """Make directions from spherical angles. The two arguments broadcast against each other.
+
+    Parameters
+    ----------
+    theta_deg
+        θ, the angle from boresight.
+    phi_deg
+        φ, the angle round boresight from +x towards +y.
+
+    Returns
+    -------
+    ndarray
+        Unit vectors, (..., 3).
+    """
     theta, phi = np.radians(theta_deg), np.radians(phi_deg)
     sine = np.sin(theta)
     parts = np.broadcast_arrays(sine * np.cos(phi), sine * np.sin(phi), np.cos(theta))
@@ -23,19 +36,55 @@ def spherical(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Directions:
 
 
 def cut(angle_deg: ArrayLike) -> Directions:
-    """The directions at signed angles from +z towards +x."""
+    """Make directions in the φ = 0 cut, which is the xz plane.
+
+    Parameters
+    ----------
+    angle_deg
+        Signed angles from +z towards +x.
+
+    Returns
+    -------
+    ndarray
+        Unit vectors, (..., 3).
+    """
     return spherical(angle_deg, 0.0)
 
 
 def from_az_el(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> Directions:
-    """The directions at a signed angle from +z towards +x, and then raised towards +y."""
+    """Make directions from azimuth and elevation. The two broadcast against each other.
+
+    Parameters
+    ----------
+    azimuth_deg
+        The signed angle from +z towards +x.
+    elevation_deg
+        The angle by which that direction is then raised towards +y.
+
+    Returns
+    -------
+    ndarray
+        Unit vectors, (..., 3).
+    """
     azimuth, elevation = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(elevation_deg))
     level = np.cos(elevation)
     return np.stack([level * np.sin(azimuth), np.sin(elevation), level * np.cos(azimuth)], axis=-1)
 
 
 def from_uv(u: ArrayLike, v: ArrayLike) -> Directions:
-    """The forward directions (u, v). Points outside the unit circle fall on the horizon."""
+    """Make forward directions from their direction cosines.
+
+    Parameters
+    ----------
+    u, v
+        sin θ cos φ and sin θ sin φ. They broadcast against each other. Points outside the unit
+        circle fall on the horizon.
+
+    Returns
+    -------
+    ndarray
+        Unit vectors, (..., 3).
+    """
     u, v = np.broadcast_arrays(u, v)
     radius = np.hypot(u, v)
     scale = np.maximum(radius, 1)
@@ -47,15 +96,51 @@ def toward(bearing: Bearing) -> Directions:
 
 
 def angle_of(directions: Directions) -> Reals:
+    """Give each direction's signed angle from +z towards +x: its azimuth, if it is off the cut.
+
+    Parameters
+    ----------
+    directions
+        Unit vectors, (..., 3).
+
+    Returns
+    -------
+    ndarray
+        Degrees, from −180 to 180.
+    """
     return np.degrees(np.arctan2(directions[..., 0], directions[..., 2]))
 
 
 def theta_of(directions: Directions) -> Reals:
+    """Give each direction's θ, the angle from boresight.
+
+    Parameters
+    ----------
+    directions
+        Unit vectors, (..., 3).
+
+    Returns
+    -------
+    ndarray
+        Degrees, from 0 to 180.
+    """
     sine = np.hypot(directions[..., 0], directions[..., 1])
     return np.degrees(np.arctan2(sine, directions[..., 2]))
 
 
 def phi_of(directions: Directions) -> Reals:
+    """Give each direction's φ, the angle round boresight from +x towards +y.
+
+    Parameters
+    ----------
+    directions
+        Unit vectors, (..., 3).
+
+    Returns
+    -------
+    ndarray
+        Degrees, from −180 to 180.
+    """
     return np.degrees(np.arctan2(directions[..., 1], directions[..., 0]))
 
 

@@ -35,10 +35,27 @@ class Element(ABC):
     def response(
         self, directions: Directions, rotations: Reals | None, component: Component
     ) -> Complexes:
-        """The field of each rotated copy, (directions, rotations); one column for None."""
+        """Give the far field of the element, or of each turned copy of it.
+
+        Parameters
+        ----------
+        directions
+            Unit vectors in the array's frame, (directions, 3).
+        rotations
+            A matrix for each copy, (copies, 3, 3), whose columns are the copy's own x, y and z.
+            None is one element that faces +z.
+        component
+            The polarisation: "co" or "cross".
+
+        Returns
+        -------
+        ndarray
+            The field, (directions, copies).
+        """
 
     @property
     def components(self) -> tuple[Component, ...]:
+        """The polarisations that the model gives: "co", and "cross" too for a vector field."""
         return ("co",)
 
     @property
@@ -53,6 +70,8 @@ class Element(ABC):
 
 @dataclass(frozen=True)
 class Isotropic(Element):
+    """The same field in every direction, with no cross-polar part."""
+
     def response(
         self, directions: Directions, rotations: Reals | None, component: Component
     ) -> Complexes:
@@ -62,7 +81,13 @@ class Isotropic(Element):
 
 @dataclass(frozen=True)
 class Cosine(Element):
-    """A field of cos^q θ in front and none behind. Its directivity is 2 (2q + 1)."""
+    """A field of cos^q θ in front and none behind. Its directivity is 2 (2q + 1).
+
+    Parameters
+    ----------
+    q
+        The exponent of the field, which is half that of the power.
+    """
 
     q: float = 1.0
     stops_at_horizon = True
@@ -113,7 +138,15 @@ def _across(axis: int, directions: Directions) -> Reals:
 
 @dataclass(frozen=True)
 class CollinearDipole(_Polarised):
-    """A thin dipole along x, the axis of a line: (cos(kL cos ψ) − cos kL) / sin ψ, length 2L."""
+    """A thin dipole along x, the axis of a line.
+
+    Its field is (cos(kL cos ψ) − cos kL) / sin ψ, at an angle ψ from x.
+
+    Parameters
+    ----------
+    length_wl
+        Its whole length, 2L.
+    """
 
     length_wl: float = 0.5
 
@@ -164,7 +197,13 @@ class AxialDipole(_Polarised):
 class LinearPatch(_Polarised):
     """A circular patch in its dominant mode, polarised along x (Ludwig's third definition).
 
-    Eθ = (J0 − J2) cos φ and Eφ = −(J0 + J2) cos θ sin φ, with the argument k·radius·sin θ.
+    Eθ = (J0 − J2) cos φ and Eφ = −(J0 + J2) cos θ sin φ, with the argument k·radius·sin θ. There is
+    no field behind it.
+
+    Parameters
+    ----------
+    radius_wl
+        The patch's radius, in free-space wavelengths.
     """
 
     radius_wl: float = 0.145
@@ -203,7 +242,13 @@ class LinearPatch(_Polarised):
 
 @dataclass(frozen=True)
 class CircularPatch(LinearPatch):
-    """The same patch fed at two points in quadrature. Right-hand circular is co-polar."""
+    """A `LinearPatch` fed at two points in quadrature. Right-hand circular is co-polar.
+
+    Parameters
+    ----------
+    radius_wl
+        The patch's radius, in free-space wavelengths.
+    """
 
     @property
     def _feed(self) -> tuple[complex, complex]:

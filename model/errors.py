@@ -7,7 +7,7 @@ from contextvars import ContextVar
 
 
 class BeamloopError(Exception):
-    """Base of the errors below."""
+    """The base of every error that beamloop raises on purpose."""
 
 
 class InputError(BeamloopError, ValueError):
@@ -34,7 +34,15 @@ _collected: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 def note(message: str) -> None:
-    """Add to the notes that are being collected, or else warn."""
+    """Tell the user something about a result.
+
+    Inside `collect_notes` it joins that list, once. Elsewhere it is a `Note` warning.
+
+    Parameters
+    ----------
+    message
+        What to tell.
+    """
     notes = _collected.get()
     if notes is None:
         warnings.warn(message, Note, stacklevel=2)
@@ -43,12 +51,27 @@ def note(message: str) -> None:
 
 
 def doubt(message: str) -> None:
-    """A note on input that is allowed but looks like a slip, and so may explain a later error."""
+    """Make a `note` of input that is allowed but looks like a slip.
+
+    It may explain a later error, so `collect_notes` also adds it to an `InputError`.
+
+    Parameters
+    ----------
+    message
+        What to tell.
+    """
     note(_Doubt(message))
 
 
 @contextmanager
 def collect_notes() -> Iterator[list[str]]:
+    """Gather the notes that are made inside a `with` block, in place of warnings.
+
+    Yields
+    ------
+    list of str
+        The notes so far, in order and without repeats.
+    """
     notes: list[str] = []
     token = _collected.set(notes)
     try:

@@ -26,19 +26,58 @@ def _flat(x: Reals, y: Reals) -> ModelArray:
 
 
 def line(count: int, spacing_wl: float = 0.5) -> ModelArray:
-    """A line along x."""
+    """Lay out an equally spaced line along x.
+
+    Parameters
+    ----------
+    count
+        How many elements.
+    spacing_wl
+        The distance between neighbours.
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements, centred on the origin.
+    """
     return grid((count, 1), spacing_wl)
 
 
 def grid(count: tuple[int, int], spacing_wl: float | tuple[float, float] = 0.5) -> ModelArray:
-    """A rectangular grid of (nx, ny) in the xy plane."""
+    """Lay out a rectangular grid in the xy plane.
+
+    Parameters
+    ----------
+    count
+        How many elements along x, and along y.
+    spacing_wl
+        The distance between neighbours: one for both axes, or (along x, along y).
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements, centred on the origin.
+    """
     check_count(count[0] * count[1])
     along_x, along_y = np.broadcast_to(spacing_wl, 2)
     return _flat(centred(count[0]) * along_x, centred(count[1])[:, None] * along_y)
 
 
 def triangular(count: tuple[int, int], spacing_wl: float | tuple[float, float] = 0.5) -> ModelArray:
-    """A grid with every second row shifted by half a step. One spacing makes it equilateral."""
+    """Lay out a grid in the xy plane, with every second row shifted by half a step.
+
+    Parameters
+    ----------
+    count
+        How many elements in a row along x, and how many rows.
+    spacing_wl
+        One distance between neighbours, which makes it equilateral, or (along a row, between rows).
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements, centred on the origin.
+    """
     check_count(count[0] * count[1])
     along_x, along_y = spacing_wl * np.array([1, 1 if np.ndim(spacing_wl) else 3**0.5 / 2])
     x = (centred(count[0]) + np.arange(count[1])[:, None] % 2 / 2) * along_x
@@ -46,12 +85,38 @@ def triangular(count: tuple[int, int], spacing_wl: float | tuple[float, float] =
 
 
 def circle(count: int, radius_wl: float) -> ModelArray:
-    """One ring in the xy plane, starting on +x."""
+    """Lay out one ring in the xy plane, from +x towards +y.
+
+    Parameters
+    ----------
+    count
+        How many elements.
+    radius_wl
+        The ring's radius.
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements round the origin, all facing +z.
+    """
     return rings([radius_wl], [count])
 
 
 def rings(radii_wl: Sequence[float], counts: Sequence[int] | None = None) -> ModelArray:
-    """Concentric rings in the xy plane. Without `counts`, ring m holds 4m elements."""
+    """Lay out concentric rings in the xy plane, each from +x towards +y.
+
+    Parameters
+    ----------
+    radii_wl
+        The radius of each ring.
+    counts
+        How many elements each has. By default ring m, counted from 1, has 4m.
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements round the origin, ring by ring, all facing +z.
+    """
     counts = range(4, 4 * len(radii_wl) + 1, 4) if counts is None else counts
     if len(counts) != len(radii_wl):
         raise InputError(f"{len(counts)} counts do not match {len(radii_wl)} radii")
@@ -62,14 +127,54 @@ def rings(radii_wl: Sequence[float], counts: Sequence[int] | None = None) -> Mod
 
 
 def arc(count: int, radius_wl: float, spacing_wl: float = 0.5) -> ModelArray:
-    """An arc in the xz plane round the origin, centred on +z, with elements facing outwards."""
+    """Lay out an arc in the xz plane, round the origin and centred on +z.
+
+    Parameters
+    ----------
+    count
+        How many elements.
+    radius_wl
+        The arc's radius.
+    spacing_wl
+        The distance between neighbours, along the arc.
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements, each turned to face outwards.
+
+    Raises
+    ------
+    InputError
+        If the elements do not fit round the circle.
+    """
     return cylinder((count, 1), radius_wl, spacing_wl)
 
 
 def cylinder(
     count: tuple[int, int], radius_wl: float, spacing_wl: float | tuple[float, float] = 0.5
 ) -> ModelArray:
-    """Arcs stacked along y. `count` and `spacing_wl` are (round the axis, along it)."""
+    """Lay out arcs that are stacked along y, the cylinder's axis. They are centred on +z.
+
+    Parameters
+    ----------
+    count
+        How many elements round the axis, and along it.
+    radius_wl
+        The cylinder's radius.
+    spacing_wl
+        The distance between neighbours on the surface: one for both, or (round the axis, along it).
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements, each turned to face outwards.
+
+    Raises
+    ------
+    InputError
+        If the elements do not fit round the cylinder.
+    """
     check_count(count[0] * count[1])
     around, along = np.broadcast_to(spacing_wl, 2)
     if count[0] * around > 2 * np.pi * radius_wl * (1 + 1e-9):
@@ -84,7 +189,22 @@ def cylinder(
 
 
 def cone(count: int, half_angle_deg: float, spacing_wl: float = 0.5) -> ModelArray:
-    """`count` rings down a cone whose apex points to +z, with elements facing outwards."""
+    """Lay out rings down a cone whose apex points to +z. The apex itself has no element.
+
+    Parameters
+    ----------
+    count
+        How many rings. Each holds as many elements as the spacing allows.
+    half_angle_deg
+        The angle between the cone's axis and its side.
+    spacing_wl
+        The distance between rings down the side, and the least step round a ring.
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements, each turned to face outwards.
+    """
     half = np.radians(half_angle_deg)
     check_count(count)
     slant = spacing_wl * np.arange(1, count + 1)
@@ -97,7 +217,22 @@ def cone(count: int, half_angle_deg: float, spacing_wl: float = 0.5) -> ModelArr
 
 
 def sphere(count: int, radius_wl: float, half_angle_deg: float = 180) -> ModelArray:
-    """A Fibonacci spiral over a sphere, or over its cap round +z, facing outwards."""
+    """Lay out a Fibonacci spiral over a sphere, or over its cap round +z.
+
+    Parameters
+    ----------
+    count
+        How many elements.
+    radius_wl
+        The sphere's radius, about the origin.
+    half_angle_deg
+        The θ of the cap's rim. 180 is the whole sphere.
+
+    Returns
+    -------
+    ModelArray
+        Isotropic elements, each turned to face outwards.
+    """
     check_count(count)
     index = np.arange(count)
     height = 1 - (1 - np.cos(np.radians(half_angle_deg))) * (index + 0.5) / count

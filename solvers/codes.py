@@ -37,10 +37,32 @@ def choose_codes(
     near: Codes | None = None,
     seed: int = 0,
 ) -> Codes:
-    """The codes that serve the goal best, starting from the ideal `excitation`.
+    """Search a beamformer's real codes for those that serve the goal best.
 
-    `leakage` is the field with every channel muted, which the search allows for. `near` keeps the
-    search round one state. Where the table has standard errors, well-known states are preferred.
+    Rounding each weight alone would raise the sidelobes and fill the nulls. Here each channel makes
+    up for the errors of the others.
+
+    Parameters
+    ----------
+    array
+        The array, with an element for each channel.
+    goal
+        What the codes are judged by.
+    excitation
+        The ideal weights, from which the search starts. Their scale and common phase are free.
+    table
+        The complex gain of each code. If it has standard errors, well-known states are preferred.
+    leakage
+        The field with every channel muted, which the search allows for.
+    near
+        A state to keep the search round.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Codes
+        `table.weights(codes)` gives the weights that they apply.
     """
     if not len(array) == len(table) == len(excitation):
         raise InputError(

@@ -11,14 +11,25 @@ from ..model.hardware.excitation import Excitation
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """An array, which the method may have made or changed, and its excitation."""
+    """An array, which the method may have made or changed, and its excitation.
+
+    Parameters
+    ----------
+    array
+        The array that the excitation is for.
+    excitation
+        Its weights, and any pulses.
+    figures
+        The method's own entries in a run's summary, as plain values.
+    margins
+        The method's own limits, which join the goal's in the verdict.
+    detail
+        What else the method found, such as roots or a surface.
+    """
 
     array: Array
     excitation: Excitation
     _: KW_ONLY
     figures: Mapping[str, Any] = field(default_factory=dict)
-    """The method's own entries in a run's summary, as plain values."""
     margins: tuple[Margin, ...] = ()
-    """The method's own limits, which join the goal's in the verdict."""
     detail: Any = None
-    """What else the method found, such as roots or a surface."""

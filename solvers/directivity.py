@@ -14,12 +14,31 @@ from .refusals import check_problem
 
 
 def max_directivity(array: Array, goal: Goal) -> Excitation:
-    """The most directive weights with exact nulls (Asenjo García 2015, chapters 3 and 4).
+    """Find the most directive weights with exact nulls (Asenjo García 2015, chapters 3 and 4).
 
     Directivity is the ratio of Hermitian forms |a·w|² / wᴴBw, greatest at w = B⁻¹a*. With nulls it
     is the quadratic programme min wᴴBw subject to Cw = d, solved by w = B⁻¹Cᴴ(CB⁻¹Cᴴ)⁻¹d. A limit
     on the loss replaces B by B + λI, with the least λ that keeps to it.
 
+    Parameters
+    ----------
+    array
+        Any array, a measured one included.
+    goal
+        A beam, and any nulls and `max_loss_db`.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+
+    Raises
+    ------
+    InputError
+        If the goal has regions, a band, a scan range or a weight error, which `convex` takes.
+
+    Examples
+    --------
     >>> from beamloop.model import evaluate, layouts
     >>> array, goal = layouts.line(5, 0.25), Goal(beam_deg=90)
     >>> round(10 ** (evaluate(array, max_directivity(array, goal), goal).directivity_dbi / 10), 2)

@@ -29,13 +29,30 @@ _LOOKS = 8  # at every direction, each followed by a descent with the highest of
 
 
 def phase_only(array: Array, goal: Goal, *, starts: int | None = None, seed: int = 0) -> Excitation:
-    """Weights of amplitude 1 whose phases serve the goal best.
+    """Find weights of amplitude 1 whose phases serve the goal best.
 
     The problem is not convex. Each start descends by L-BFGS, with gradients from the engine's
     adjoint: sidelobes as a smooth maximum, stated limits as an augmented Lagrangian. The better
-    half of the starts go on to each sharper and stiffer stage. By default there are 48 starts for a
-    small array, and down to 6 for a large one.
+    half of the starts go on to each sharper and stiffer stage.
 
+    Parameters
+    ----------
+    array
+        Any array, a measured one included.
+    goal
+        A beam, with any nulls, sidelobe regions and limits.
+    starts
+        How many starts are tried. By default it is 48 for a small array, and down to 6.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Excitation
+        The best weights that were found, which may miss the goal.
+
+    Examples
+    --------
     >>> from beamloop.model import evaluate, layouts
     >>> array, goal = layouts.line(16), Goal(nulls_deg=[25])
     >>> evaluate(array, phase_only(array, goal, starts=2), goal).goal_met

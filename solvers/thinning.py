@@ -35,12 +35,31 @@ _STRIDE = 25  # steps between two looks at every direction, in which no low lobe
 def on_off(
     array: Array, goal: Goal, *, count: int | None = None, starts: int | None = None, seed: int = 0
 ) -> Excitation:
-    """The elements to leave on, at equal amplitude and phased towards the beam.
+    """Choose the elements to leave on, at equal amplitude and phased towards the beam.
 
-    `count` fixes how many switches (elements, or subarrays) are on. Up to 16 switches the result is
-    the true optimum; beyond, it is the best of `starts` tabu searches: by default from 64 for a
-    short line to 2 for the largest arrays.
+    Up to 16 switches the result is the true optimum; beyond, it is the best of several tabu
+    searches.
 
+    Parameters
+    ----------
+    array
+        Any array of up to 2,000 elements. Each element, or each subarray, has a switch.
+    goal
+        A beam, with any nulls, sidelobe regions and limits.
+    count
+        How many switches are on. By default the search chooses.
+    starts
+        How many searches are tried. By default it is 64 for a short line, and down to 2.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Excitation
+        Weights of amplitude 1 or 0, which may miss the goal.
+
+    Examples
+    --------
     >>> from beamloop.model import Region, layouts
     >>> thinned = on_off(layouts.line(12), Goal(sidelobes=[Region(beyond=0.2)]), count=10)
     >>> int(abs(thinned.weights).round().sum())

@@ -52,7 +52,26 @@ def obstacle(calibration: Calibration, model: Array) -> str | None:
 
 
 def fit_structure(calibration: Calibration, model: Array) -> Structure:
-    """The coupling between near elements, and each element's offset from its place in `model`."""
+    """Fit the coupling between near elements, and each element's offset from its place.
+
+    Parameters
+    ----------
+    calibration
+        A full one, with element patterns at 15 angles or more over at least 60°.
+    model
+        The array as designed, with the positions of 3 to 128 elements.
+
+    Returns
+    -------
+    Structure
+        `coupling[m, n]` is how much of element m's field reaches channel n, relative to element
+        n's. `offsets_wl` has a row of (x, z) for each element. Both come with standard errors.
+
+    Raises
+    ------
+    InputError
+        If the calibration or the model falls short of that.
+    """
     if why := obstacle(calibration, model):
         raise InputError(why)
     channels = np.argsort(faults(calibration, model)["wiring"])

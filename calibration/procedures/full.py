@@ -31,9 +31,32 @@ def calibrate(
     *,
     reception: Reception | None = None,
 ) -> Calibration:
-    """Sample every channel's code table, and measure every element's pattern within the limits.
+    """Measure each channel's response to its codes, and each element's pattern in the φ = 0 cut.
 
-    `model` and `table` are nominal. With no limits there is no positioner, and one angle is used.
+    Parameters
+    ----------
+    measure
+        Called as `measure(stage, steps)`. For each `(angle_deg, codes)` of `steps` it yields
+        `(angle read back, Reading)`.
+    model, table
+        The array as designed, and the data sheet's gain for each code.
+    limits_deg
+        The positioner's range, which is scanned as far as ±90°. With None, only
+        `settings.source_deg` is measured.
+    settings
+        The step between stops. By default it follows from the array's size.
+    reception
+        What the receiver can tell. By default it is a VNA, with a phase reference.
+
+    Returns
+    -------
+    Calibration
+        Its `array()` can be given to a solver. Nothing off the cut is measured.
+
+    Raises
+    ------
+    InstrumentError
+        If no channel is above the noise.
     """
     plan = Stops.of(model, limits_deg, settings or LoopSettings())
     calibrator = Calibrator(model, table, plan, reception or Reception())

@@ -35,11 +35,40 @@ def calibrate_channels(
     reception: Reception | None = None,
     frequencies_hz: Reals | None = None,
 ) -> Calibration:
-    """Each channel's gain and phase towards one angle, with no code tables or pattern scan.
+    """Measure each channel's gain and phase towards one angle, with no code tables or scan.
 
-    `model` and `table` are nominal. The method is "single", "coded", "power" or "rotating"; by
-    default "coded" with a phase reference and "power" without. With `frequencies_hz`, every reading
-    holds those in its `series`, and the channels are calibrated at each.
+    Parameters
+    ----------
+    measure
+        Called as `measure(stage, steps)`. For each `(angle_deg, codes)` of `steps` it yields
+        `(angle read back, Reading)`.
+    model, table
+        The array as designed, and the data sheet's gain for each code.
+    method
+        "single" reads one element at a time, and "coded" all of them in orthogonal codes
+        (Silverstein 1997). "power" turns every element's phase at once, and "rotating" one against
+        the rest (Mano and Katagi 1982); these two need only power. By default it is "coded" with a
+        phase reference, and "power" without.
+    angle_deg
+        Where the source is, in the φ = 0 cut.
+    reception
+        What the receiver can tell. By default it is a VNA, with a phase reference.
+    frequencies_hz
+        If given, every reading holds these in its `series`, and the channels are calibrated at
+        each.
+
+    Returns
+    -------
+    Calibration
+        Of that one angle, with the nominal gain law. From power alone, phases are relative to the
+        first live channel's.
+
+    Raises
+    ------
+    InputError
+        If the receiver cannot do the method, or an element does not radiate towards the angle.
+    InstrumentError
+        If no channel is above the noise.
     """
     reception = reception or Reception()
     method = method or default_method(reception)

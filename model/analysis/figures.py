@@ -20,7 +20,66 @@ from .verdict import Limit, Verdict
 
 @dataclass(frozen=True, kw_only=True)
 class Metrics:
-    """A figure is None where it is not defined. docs/metrics.md defines each one."""
+    """The figures of a pattern, and the verdict on its goal.
+
+    A figure is None where it is not defined. Levels are relative to the field towards the goal's
+    beam; with a coverage, a difference pattern or no goal, to the peak. docs/metrics.md says how
+    each one is found.
+
+    Attributes
+    ----------
+    goal_met
+        Whether every stated limit was judged and holds.
+    margin_db, margins
+        The least margin, and the level and limit of each part of the goal that was seen.
+    sidelobe_db
+        The highest level in the goal's regions; with none, the highest lobe outside the main one.
+    null_db
+        The level at each of the goal's nulls.
+    directivity_dbi
+        Co-polar, towards the beam, or with no goal the peak. A measured cut has none.
+    pointing_deg
+        The signed angle of the main lobe's peak, or of a difference beam's null.
+    peak_theta_deg, peak_phi_deg
+        Where the main lobe peaks.
+    pointing_error_deg
+        How far it points from the goal's beam; for a line, from the beam's cone.
+    beamwidth_deg, beamwidth_y_deg
+        Between the half-power points, through the peak towards x and towards y.
+    null_beamwidth_deg
+        Between the first nulls, towards x.
+    grating_lobes_deg
+        (θ, φ) of the other lobes within 3 dB of the main one.
+    ripple_db
+        Peak to peak over the goal's coverage; with none, within the main lobe.
+    edge_slope_db_per_deg
+        The mean fall from −3 to −10 dB on the gentler side, towards x.
+    cross_polar_db
+        The highest cross-polar field, relative to the co-polar peak.
+    dynamic_range_db
+        The largest amplitude over the smallest that is not zero.
+    taper_efficiency
+        (Σ|w|)² / (N Σ|w|²).
+    loss_db
+        How far |F(beam)|² / Σ|w|² lies below its maximum for this array.
+    sideband_db, sideband_harmonic
+        Under time modulation, the highest peak of any other harmonic relative to the carrier's,
+        and which harmonic has it.
+    cross_polar_sideband_db
+        The same for the cross-polar field.
+    efficiency
+        The share of the radiated power that is in the carrier, or in the goal's harmonic.
+    feed_efficiency
+        The share of the feed's power that the switches pass.
+    gain_dbi
+        The carrier's gain against the feed's power.
+    highest_lobe_db, highest_lobe_deg
+        The highest lobe outside the beam, in a region or not, and its (θ, φ).
+    null_angle_deg, null_depth_db, null_slope_per_deg
+        Of a difference beam: where its null is, how deep, and the field's slope there.
+    verdict
+        Each limit's value and state. None where there is no goal.
+    """
 
     goal_met: bool | None
     margin_db: float | None
@@ -54,7 +113,6 @@ class Metrics:
     null_depth_db: float | None = None
     null_slope_per_deg: float | None = None
     verdict: Verdict | None = None
-    """None where there is no goal."""
 
     def summary(self) -> dict[str, Any]:
         """The figures as plain values, ready for JSON."""
@@ -65,10 +123,11 @@ class Metrics:
 
     @property
     def limits(self) -> tuple[Limit, ...]:
+        """The verdict's limits, each with its value and state; none if there is no goal."""
         return self.verdict.limits if self.verdict else ()
 
     def judged_by(self, limits: Iterable[Limit]) -> "Metrics":
-        """The same figures, with this verdict."""
+        """Give the same figures, with the verdict of these limits."""
         verdict = Verdict(tuple(limits))
         return replace(self, verdict=verdict, goal_met=verdict.goal_met)
 

@@ -87,6 +87,20 @@ class Area(Section):
         return [ring for shape in (self.inner, self.outer) if shape for ring in shape.rings]
 
     def contains(self, directions: Directions, beam: Directions = BORESIGHT) -> Mask:
+        """Tell which directions lie in the area, its edges included.
+
+        Parameters
+        ----------
+        directions
+            Unit vectors, (..., 3).
+        beam
+            The unit vector that `beyond` and `side` are measured from.
+
+        Returns
+        -------
+        ndarray
+            True or False for each direction.
+        """
         mask = np.ones(directions.shape[:-1], bool)
         if self.angle_deg:
             mask &= in_cut(directions) & _between(angle_of(directions), self.angle_deg)
@@ -106,7 +120,7 @@ class Area(Section):
         return mask
 
     def beside(self, coverage: "Area | None") -> Self:
-        """With `outside="coverage"` spelled out, and the Earth seen with the coverage's aim."""
+        """Spell out `outside="coverage"`, and see the Earth with that coverage's aim."""
         home = coverage.inside if coverage else None
         view = home.view if isinstance(home, Outline) else None
         changes: dict[str, Any] = {}

@@ -85,9 +85,22 @@ _Latitude = Annotated[Number, Field(ge=-90, le=90)]
 class Outline(Section):
     """One polygon or several: in (u, v), in longitude and latitude, or in a GeoJSON file.
 
-    Places on the Earth are seen from the geostationary longitude `slot_deg`, with boresight on
-    `aim_deg`: by default, the middle of the outline.
+    Parameters
+    ----------
+    uv
+        A polygon's corners as rows of (u, v), or a list of polygons. Give exactly one of `uv`,
+        `lonlat_deg` and `file`.
+    lonlat_deg
+        The same as rows of (longitude, latitude), with east and north positive.
+    file
+        A GeoJSON file, whose polygons may have holes.
+    slot_deg
+        For places on the Earth, the longitude of the geostationary satellite that sees them.
+    aim_deg
+        The (longitude, latitude) on boresight. By default it is the middle of the outline.
 
+    Examples
+    --------
     >>> box = Outline(lonlat_deg=[(-5, -5), (5, -5), (5, 5), (-5, 5)], slot_deg=0)
     >>> np.round(box.shape.geometry.bounds, 4)
     array([-0.0155, -0.0155,  0.0155,  0.0155])
@@ -123,6 +136,7 @@ class Outline(Section):
 
     @cached_property
     def shape(self) -> Shape:
+        """The part of the (u, v) plane that it encloses."""
         import shapely
 
         if self.view is None:
@@ -142,7 +156,7 @@ class Outline(Section):
         return _union(polygons).segmentize(_STRIDE_DEG)
 
     def seen_in(self, view: View) -> "Outline":
-        """With the aim of `view`, if it is on the Earth and has none of its own."""
+        """Give it the aim of `view`, if it is on the Earth and has none of its own."""
         if self.slot_deg is None or self.aim_deg:
             return self
         source = {"lonlat_deg": self.lonlat_deg, "file": self.file}

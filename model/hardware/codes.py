@@ -10,7 +10,22 @@ from ..units import Complexes, Integers, Reals
 
 
 class Codes:
-    """The state of every channel, in element order. Scalars broadcast."""
+    """The state of every channel of a beamformer, in element order.
+
+    Each argument has a whole number for each element, or one for all. At least one is a list.
+
+    Parameters
+    ----------
+    gain, phase, attenuator
+        The codes, counted from 0. A `StateTable` says what they do.
+    on
+        0 mutes a channel.
+
+    Attributes
+    ----------
+    rows
+        The four as columns, (elements, 4).
+    """
 
     def __init__(
         self, gain: ArrayLike, phase: ArrayLike, attenuator: ArrayLike = 0, on: ArrayLike = 1
@@ -38,12 +53,18 @@ class Codes:
 
 @dataclass(frozen=True, eq=False)
 class StateTable:
-    """`gains[channel, attenuator, gain code, phase code]`, nominal or measured.
+    """The complex gain of each code of each channel, nominal or measured.
 
     Gains are relative to the reference state: full gain, phase code 0, no attenuator. A muted
-    channel has gain 0. `sigma`, of the same shape, is the standard error of a measured table.
+    channel has gain 0. A state is also known by its flat index into one channel's table, with
+    `MUTED` for off.
 
-    A state is also known by its flat index into one channel's table, with `MUTED` for off.
+    Parameters
+    ----------
+    gains
+        Complex voltage gains, `[channel, attenuator, gain code, phase code]`.
+    sigma
+        The standard error of each, if the table is measured.
     """
 
     gains: Complexes
@@ -60,26 +81,43 @@ class StateTable:
         return self.gains.shape[1:]
 
     def state(self, gain: ArrayLike, phase: ArrayLike, attenuator: ArrayLike = 0) -> Integers:
-        """The flat index of those codes. Phase codes wrap round."""
+        """Give the flat index of a state.
+
+        Parameters
+        ----------
+        gain, phase, attenuator
+            Its codes, which broadcast against each other. Phase codes wrap round.
+
+        Returns
+        -------
+        ndarray
+            The index into one channel's table.
+        """
         index = np.broadcast_arrays(attenuator, gain, np.mod(phase, self.shape[2]))
         return np.asarray(np.ravel_multi_index(tuple(index), self.shape))
 
     @property
     def reference(self) -> int:
+        """The flat index of the reference state."""
         return int(self.state(self.shape[1] - 1, 0))
 
     @property
     def all_muted(self) -> Codes:
+        """The codes that mute every channel."""
         return self.codes(np.full(len(self), self.MUTED))
 
     def codes(self, states: Integers) -> Codes:
-        """A muted channel is also turned down and attenuated, so that it leaks least."""
+        """Turn a flat index for each channel into codes.
+
+        A muted channel is also turned down and attenuated, so that it leaks least.
+        """
         muted = states == self.MUTED
         quietest = self.state(0, 0, self.shape[0] - 1)
         attenuator, gain, phase = np.unravel_index(np.where(muted, quietest, states), self.shape)
         return Codes(gain, phase, attenuator, ~muted)
 
     def states(self, codes: Codes) -> Integers:
+        """Turn codes into a flat index for each channel, or raise `InputError` if out of range."""
         if len(codes) != len(self):
             raise InputError(f"{len(codes)} codes do not fit a beamformer of {len(self)} channels")
         for name, size in zip(("attenuator", "gain", "phase"), self.shape, strict=True):
@@ -93,14 +131,14 @@ class StateTable:
         return np.where(codes.on, self.state(codes.gain, codes.phase, codes.attenuator), self.MUTED)
 
     def weights(self, codes: Codes) -> Complexes:
-        """What the channels apply in that state."""
+        """Give the complex gain that each channel applies in that state."""
         self.states(codes)
         return (
             self.gains[np.arange(len(self)), codes.attenuator, codes.gain, codes.phase] * codes.on
         )
 
     def errors(self, codes: Codes) -> Reals:
-        """The standard errors of those weights; none for a nominal table."""
+        """Give the standard error of each of those weights: 0 for a nominal table."""
         if self.sigma is None:
             return np.zeros(len(self))
         return StateTable(self.sigma).weights(codes)

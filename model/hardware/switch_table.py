@@ -12,12 +12,24 @@ from .excitation import Excitation
 
 @dataclass(frozen=True)
 class SwitchLimits:
+    """What a switch controller can play.
+
+    Parameters
+    ----------
+    clock_hz
+        Its ticks in a second.
+    channels
+        How many switches it drives.
+    min_ticks, max_ticks
+        The shortest and the longest segment.
+    max_segments
+        How many segments a table may have.
+    """
+
     clock_hz: float
     channels: int
     min_ticks: int
-    """The shortest segment."""
     max_ticks: int
-    """The longest segment."""
     max_segments: int
 
     def __post_init__(self) -> None:
@@ -32,7 +44,19 @@ class SwitchLimits:
 
 @dataclass(frozen=True)
 class SwitchTable:
-    """One period, as segments: `masks[i]` stands for `ticks[i]` ticks. Bit n is element n + 1."""
+    """One period of a switch sequence, as segments in which no switch changes.
+
+    Parameters
+    ----------
+    masks
+        The switches that are ON in each segment. Bit n is element n + 1.
+    ticks
+        How long each segment lasts.
+    clock_hz
+        The ticks in a second.
+    channels
+        How many switches there are.
+    """
 
     masks: tuple[int, ...]
     ticks: tuple[int, ...]
@@ -47,10 +71,11 @@ class SwitchTable:
 
     @property
     def period_s(self) -> float:
+        """The time that the table takes to play once."""
         return sum(self.ticks) / self.clock_hz
 
     def check_fit(self, limits: SwitchLimits) -> None:
-        """Refuse it if such a controller cannot play it, with the nearest period that it could."""
+        """Raise `InputError` if such a controller cannot play it, with any period that it could."""
         if self.channels != limits.channels or self.clock_hz != limits.clock_hz:
             raise InputError(
                 f"the table is for {self.channels} switches at {self.clock_hz / 1e6:g} MHz, and "

@@ -35,12 +35,27 @@ _setting: ContextVar[_Setting | None] = ContextVar("search", default=None)
 def searching(
     *, workers: int | None = None, scheduler: str | None = None, progress: bool = True
 ) -> Iterator[None]:
-    """Choose where the searches inside the block run. The results are the same anywhere.
+    """Choose where the searches inside a `with` block run. The results are the same anywhere.
 
-    They use `workers` local processes, or the Dask cluster whose `scheduler` has that address.
-    `progress` shows a bar if standard error is a terminal. Inside the block, a first Ctrl-C ends a
-    search with its best result so far; outside, it is an interrupt like any other.
+    Inside the block, a first Ctrl-C ends a search with its best result so far; outside, it is an
+    interrupt like any other.
 
+    Parameters
+    ----------
+    workers
+        How many local processes. By default it is BEAMLOOP_WORKERS, else OMP_NUM_THREADS, else one
+        a core.
+    scheduler
+        The address of a Dask cluster's scheduler, in place of `workers`.
+    progress
+        Whether to show a bar, if standard error is a terminal.
+
+    Yields
+    ------
+    None
+
+    Examples
+    --------
     >>> with searching(workers=1):
     ...     spread(abs, [-1, 2], "sizes")
     [1, 2]

@@ -22,18 +22,30 @@ _SURE = 2.5  # an eigenvalue over the noise that unequal receivers alone do not 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """What `find_sources` found, in order of angle."""
+    """What `find_sources` found, in order of angle.
+
+    Attributes
+    ----------
+    directions
+        A unit vector towards each source, (sources, 3).
+    bearings_deg
+        The same as a signed angle for an array that looks in one cut, and else as (θ, φ).
+    powers
+        Of each source, at an element whose response is 1, in the samples' units squared.
+    noise_power
+        At one element, in the same units.
+    spectrum
+        The estimator's spectrum, as a magnitude.
+    smoothing
+        The number of subarrays that were averaged.
+    """
 
     directions: Directions
     bearings_deg: list[Bearing]
-    """A signed angle for an array that looks in one cut, and else (θ, φ)."""
     powers: Reals
-    """Of each source, at an element whose response is 1."""
     noise_power: float
     spectrum: Pattern
-    """The estimator's spectrum, as a magnitude."""
     smoothing: int
-    """The number of subarrays that were averaged."""
 
 
 def count_sources(covariance: ArrayLike, snapshots: int) -> int:
@@ -58,15 +70,30 @@ def find_sources(
     smoothing: int | None = None,
     near_deg: Bearing = 0.0,
 ) -> Sources:
-    """The bearings and powers of the sources in snapshots, (elements, samples).
+    """Estimate the bearings and the powers of the sources that an array hears.
 
-    The estimator is "bartlett", aᴴRa; "capon", 1 / aᴴR⁻¹a; or "music", 1 / ‖Eₙᴴa‖² (Schmidt
-    1986), whose peaks are taken one at a time with the earlier ones projected out (Mosher and Leahy
-    1999). Without a `count` the sources are counted.
+    Parameters
+    ----------
+    array
+        The array that took the samples.
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+    estimator
+        "bartlett", aᴴRa; "capon", 1 / aᴴR⁻¹a; or "music", 1 / ‖Eₙᴴa‖² (Schmidt 1986), whose peaks
+        are taken one at a time with the earlier ones projected out (Mosher and Leahy 1999).
+    count
+        How many sources there are. By default they are counted (Wax and Kailath 1985).
+    smoothing
+        The number of shifted subarrays of an even line that are averaged, forwards and backwards
+        (Pillai and Kwon 1989). Echoes of one source need it. By default it is used if it alone
+        explains the samples.
+    near_deg
+        Of bearings that the array confuses, the one nearest to this is given.
 
-    Echoes of one source need `smoothing`: the number of shifted subarrays of an even line that are
-    averaged, forwards and backwards (Pillai and Kwon 1989). By default it is used if it alone
-    explains the samples. Of bearings that the array confuses, the one nearest `near_deg` is given.
+    Returns
+    -------
+    Sources
+        Their bearings and powers, the noise and the spectrum.
     """
     if estimator not in ESTIMATORS:
         raise InputError(unknown("estimator", estimator, ESTIMATORS))

@@ -17,12 +17,28 @@ _UNIT = np.ones(1)
 def robust(
     array: Array, snapshots: ArrayLike, beam_deg: Bearing, sources: Sources | None = None
 ) -> Excitation:
-    """A gain of 1 on the source nearest the beam, and the least of all the others and the noise.
+    """Keep a gain of 1 on the source nearest the beam, and reject the others and the noise.
 
     Two estimates are blended, each by the inverse of the interference that it is expected to let
     through. One rebuilds the covariance without the signal, from the bearings (Gu and Leshem 2012),
     and errs as far as the array's model does. The other inverts the measured covariance within the
     signal subspace (Feldman and Griffiths 1994), and errs as far as the snapshots are few.
+
+    Parameters
+    ----------
+    array
+        The array that took the samples.
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+    beam_deg
+        Roughly where the wanted source is: a signed angle in the φ = 0 cut, or (θ, φ).
+    sources
+        What `find_sources` found in these snapshots. By default it is called.
+
+    Returns
+    -------
+    Excitation
+        The weights w of the output y = Σ wₙ xₙ. An element that is off has 0.
     """
     x = checked(snapshots, len(array))
     whole = covariance(x)

@@ -37,7 +37,18 @@ def checked(snapshots: ArrayLike, elements: int | None = None) -> Complexes:
 
 
 def covariance(snapshots: ArrayLike) -> Complexes:
-    """R = ⟨x xᴴ⟩ over the samples."""
+    """Estimate the covariance R = ⟨x xᴴ⟩, as the mean over the samples.
+
+    Parameters
+    ----------
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+
+    Returns
+    -------
+    ndarray
+        A Hermitian matrix, (elements, elements).
+    """
     values = checked(snapshots)
     return values @ values.conj().T / values.shape[1]
 

@@ -14,11 +14,34 @@ from .snapshots import regular, spread
 
 
 def mvdr(array: Array, covariance: ArrayLike, beam_deg: Bearing, loading: float = 0) -> Excitation:
-    """Capon's (1969) minimum variance with a gain of 1 on the beam: w* = R⁻¹a / aᴴR⁻¹a.
+    """Minimise the output power with a gain of 1 on the beam: w* = R⁻¹a / aᴴR⁻¹a (Capon 1969).
 
-    If the signal is in the covariance, a small pointing error makes it cancel the signal.
-    `loading` is a power that is added to the diagonal, which softens that.
+    If the signal is in the covariance, a small pointing error makes it cancel the signal. `loading`
+    softens that.
 
+    Parameters
+    ----------
+    array
+        The array that took the samples.
+    covariance
+        R = ⟨x xᴴ⟩, (elements, elements).
+    beam_deg
+        The wanted direction: a signed angle in the φ = 0 cut, or (θ, φ).
+    loading
+        A power that is added to the diagonal of R, in its units.
+
+    Returns
+    -------
+    Excitation
+        The weights w of the output y = Σ wₙ xₙ. An element that is off has 0.
+
+    Raises
+    ------
+    InputError
+        If the covariance is singular.
+
+    Examples
+    --------
     >>> from beamloop.model import layouts
     >>> mvdr(layouts.line(4, 0.5), np.eye(4), 0).weights.real.tolist()
     [0.25, 0.25, 0.25, 0.25]
@@ -33,7 +56,33 @@ def lcmv(
     gains: ArrayLike,
     loading: float = 0,
 ) -> Excitation:
-    """Frost's (1972) minimum variance with a gain f on each bearing: w* = R⁻¹C (CᴴR⁻¹C)⁻¹ f*."""
+    """Minimise the output power with a given gain on each bearing (Frost 1972).
+
+    With the bearings' responses as the columns of C, w* = R⁻¹C (CᴴR⁻¹C)⁻¹ f*.
+
+    Parameters
+    ----------
+    array
+        The array that took the samples.
+    covariance
+        R = ⟨x xᴴ⟩, (elements, elements).
+    bearings_deg
+        The constrained directions, each a signed angle in the φ = 0 cut, or (θ, φ).
+    gains
+        The complex gain f on each bearing: 1 for a beam, and 0 for a null.
+    loading
+        A power that is added to the diagonal of R, in its units.
+
+    Returns
+    -------
+    Excitation
+        The weights w of the output y = Σ wₙ xₙ. An element that is off has 0.
+
+    Raises
+    ------
+    InputError
+        If the covariance is singular, or the array cannot tell the bearings apart.
+    """
     matrix, responses, wanted = _problem(array, covariance, bearings_deg, gains, loading)
     return Excitation(spread(least_power(matrix, responses, wanted), array))
 
@@ -45,10 +94,33 @@ def sidelobe_canceller(
     gains: ArrayLike,
     loading: float = 0,
 ) -> Excitation:
-    """Griffiths and Jim's (1982) form of `lcmv`, with no constraint left in the adaptive part.
+    """Solve `lcmv` with no constraint left in the adaptive part (Griffiths and Jim 1982).
 
     A fixed beam q has the gains. The beams B are blind to the bearings, and whatever they can
     predict of q's output is taken from it: w* = q − B (BᴴRB)⁻¹ BᴴRq.
+
+    Parameters
+    ----------
+    array
+        The array that took the samples.
+    covariance
+        R = ⟨x xᴴ⟩, (elements, elements).
+    bearings_deg
+        The constrained directions, each a signed angle in the φ = 0 cut, or (θ, φ).
+    gains
+        The complex gain f on each bearing: 1 for a beam, and 0 for a null.
+    loading
+        A power that is added to the diagonal of R, in its units.
+
+    Returns
+    -------
+    Excitation
+        The weights w of the output y = Σ wₙ xₙ. An element that is off has 0.
+
+    Raises
+    ------
+    InputError
+        If the covariance is singular, or the array cannot tell the bearings apart.
     """
     matrix, responses, wanted = _problem(array, covariance, bearings_deg, gains, loading)
     fixed = np.linalg.pinv(responses.conj()) @ wanted.conj()

@@ -14,7 +14,15 @@ from .snapshots import checked, covariance, regular
 
 @dataclass(frozen=True, eq=False)
 class Learning:
-    """The weights after each step, (steps, elements), and each step's error before it learnt."""
+    """The course of an adaptive algorithm.
+
+    Attributes
+    ----------
+    weights
+        The weights after each step, (steps, elements).
+    errors
+        Each step's error, before it learnt from it.
+    """
 
     weights: Complexes
     errors: Complexes
@@ -26,16 +34,48 @@ class Learning:
 
 
 def wiener(snapshots: ArrayLike, reference: ArrayLike) -> Excitation:
-    """The least mean square of d − y: w* = R⁻¹p, where p = ⟨x d*⟩."""
+    """Find the weights whose output y is nearest to a known waveform d, in the mean square.
+
+    They are w* = R⁻¹p, where p = ⟨x d*⟩.
+
+    Parameters
+    ----------
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+    reference
+        The wanted waveform d, with a value for each sample.
+
+    Returns
+    -------
+    Excitation
+        The weights w of the output y = Σ wₙ xₙ.
+    """
     x, d = _with_reference(snapshots, reference)
     matrix = regular(covariance(x), np.ones(len(x), bool))
     return Excitation(np.linalg.solve(matrix, x @ d.conj() / len(d)).conj())
 
 
 def lms(snapshots: ArrayLike, reference: ArrayLike, step: float | None = None) -> Learning:
-    """Widrow's (1967) least mean squares: w ← w + μ e x*, with e = d − y.
+    """Adapt by least mean squares: w ← w + μ e x*, with e = d − y (Widrow 1967).
 
-    It is stable for a `step` μ under 2 / tr R, and the default is 0.1 / tr R.
+    Parameters
+    ----------
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+    reference
+        The wanted waveform d, with a value for each sample.
+    step
+        μ, which must be under 2 / tr R. By default it is 0.1 / tr R.
+
+    Returns
+    -------
+    Learning
+        The weights and the error at each sample. The weights start from 0.
+
+    Raises
+    ------
+    InputError
+        If the step is too large, or the weights diverge.
     """
     x, d = _with_reference(snapshots, reference)
     power = _total_power(x)
@@ -49,7 +89,22 @@ def lms(snapshots: ArrayLike, reference: ArrayLike, step: float | None = None) -
 
 
 def nlms(snapshots: ArrayLike, reference: ArrayLike, step: float = 0.1) -> Learning:
-    """The normalised LMS, w ← w + μ e x* / ‖x‖², which is stable for 0 < μ < 2 at any power."""
+    """Adapt by the normalised LMS: w ← w + μ e x* / ‖x‖², with e = d − y.
+
+    Parameters
+    ----------
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+    reference
+        The wanted waveform d, with a value for each sample.
+    step
+        μ, which is stable between 0 and 2 at any power.
+
+    Returns
+    -------
+    Learning
+        The weights and the error at each sample. The weights start from 0.
+    """
     x, d = _with_reference(snapshots, reference)
     if not 0 < step < 2:
         raise InputError(f"a normalised step should be between 0 and 2, not {step:g}")
@@ -58,9 +113,23 @@ def nlms(snapshots: ArrayLike, reference: ArrayLike, step: float = 0.1) -> Learn
 
 
 def rls(snapshots: ArrayLike, reference: ArrayLike, forgetting: float = 1.0) -> Learning:
-    """Recursive least squares: the Wiener weights so far, with sample n − k weighted by λᵏ.
+    """Adapt by recursive least squares, which gives the Wiener weights of the samples so far.
 
     It converges in about twice as many samples as there are elements, whatever their powers.
+
+    Parameters
+    ----------
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+    reference
+        The wanted waveform d, with a value for each sample.
+    forgetting
+        λ, above 0 and at most 1. The sample of k steps ago is weighted by λᵏ.
+
+    Returns
+    -------
+    Learning
+        The weights and the error at each sample. The weights start from 0.
     """
     x, d = _with_reference(snapshots, reference)
     if not 0 < forgetting <= 1:
@@ -79,10 +148,23 @@ def rls(snapshots: ArrayLike, reference: ArrayLike, forgetting: float = 1.0) -> 
 
 
 def constant_modulus(snapshots: ArrayLike, start: ArrayLike, passes: int = 50) -> Learning:
-    """Agee's (1986) least-squares constant modulus: the Wiener weights for d = y / |y|, repeated.
+    """Lock on a source of constant envelope, with no reference (Agee 1986).
 
-    It locks on a source of constant envelope, usually the strongest at the output of the `start`
-    weights. A step is one pass over the samples, and its error is the rms of |y| − 1.
+    Each step is one pass over the samples, which finds the Wiener weights for d = y / |y|.
+
+    Parameters
+    ----------
+    snapshots
+        Complex samples, (elements, samples), with at least as many samples as elements.
+    start
+        A weight for each element. It usually locks on the strongest source at their output.
+    passes
+        How many steps are taken.
+
+    Returns
+    -------
+    Learning
+        The weights after each pass. Its error is the rms of |y| − 1, with the mean of |y| at 1.
     """
     x, weights = checked(snapshots), np.asarray(start, complex)
     if weights.shape != (len(x),) or not np.isfinite(weights).all() or not weights.any():

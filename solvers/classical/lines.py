@@ -34,12 +34,32 @@ def schelkunoff(
     weights: File | None = None,
     least_range: StrictBool = False,
 ) -> Excitation:
-    """The line with these `roots` in z = exp(j2πd·u), or with the roots of a `weights` file.
+    """Design a line by the roots of its polynomial (Schelkunoff 1943).
 
-    With neither, each of the goal's nulls takes the nearest root of a uniform line, or of a
-    Chebyshev one if the goal has sidelobe regions. `least_range` picks, among the weights with the
-    same power pattern, those of least dynamic range.
+    With neither `roots` nor `weights`, each of the goal's nulls takes the nearest root of a uniform
+    line, or of a Chebyshev one if the goal has sidelobe regions.
 
+    Parameters
+    ----------
+    array
+        An equally spaced line along x.
+    goal
+        The beam and the nulls. It does not steer given roots or weights.
+    roots
+        One fewer than the elements, in z = exp(j2πd·u): complex numbers, or pairs of (real,
+        imaginary).
+    weights
+        A weights file whose roots are taken, in place of `roots`.
+    least_range
+        Whether to take, of the weights with the same power pattern, those of least dynamic range.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+
+    Examples
+    --------
     >>> from beamloop.model import layouts
     >>> schelkunoff(layouts.line(3), Goal(), roots=[-1, -1]).weights.real.round(6).tolist()
     [0.5, 1.0, 0.5]
@@ -103,14 +123,37 @@ def orchard(
     right_lobes_db: tuple[Level, ...] = (),
     least_range: StrictBool | None = None,
 ) -> Excitation:
-    """Orchard, Elliott and Stern (1985): equal ripple about a contour, and a level for each lobe.
+    """Shape a line's beam to a contour, with equal ripple and a level for each lobe.
 
-    The beam has `filled` dips: by default as many as the coverage needs, and none if the goal has a
-    pencil beam or a difference pattern. Each lobe takes the level of the region that it falls in,
-    unless levels are given: outwards from the beam on each side, and `sidelobe_db` for the rest.
-    A `real` pattern spends two roots on each dip. Of the weights with the same power pattern those
-    of `least_range` are taken, unless the pattern is to stay real.
+    The method is that of Orchard, Elliott and Stern (1985). Each lobe takes the level of the region
+    that it falls in, unless levels are given.
 
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, of up to 400 elements.
+    goal
+        A coverage, a pencil beam or a difference pattern, with any sidelobe regions.
+    filled
+        How many dips the beam has. By default there are as many as the coverage needs, and none
+        without one.
+    real
+        Whether the pattern is real, which spends two roots on each dip.
+    sidelobe_db
+        The level of the lobes that have none of their own, in negative dB.
+    left_lobes_db, right_lobes_db
+        The levels of the first lobes outwards from the beam, towards −x and towards +x.
+    least_range
+        Whether to take, of the weights with the same power pattern, those of least dynamic range.
+        By default they are taken, unless the pattern is to stay real.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+
+    Examples
+    --------
     >>> from beamloop.model import Coverage, evaluate, layouts
     >>> line, goal = layouts.line(16), Goal(coverage=Coverage(angle_deg=(-20, 20), ripple_db=0.5))
     >>> round(evaluate(line, orchard(line, goal), goal).ripple_db, 2)
@@ -176,11 +219,27 @@ def woodward_lawson(
     edge: Annotated[Number, Field(ge=0, le=1)] = 0.0,
     real: StrictBool = False,
 ) -> Excitation:
-    """Woodward and Lawson (1948): a sum of uniform beams, each weighted by a sample of a pattern.
+    """Sum uniform beams, each weighted by a sample of a pattern (Woodward and Lawson 1948).
 
-    Samples of the goal's "contour" are met exactly, with no control between them; the first one
-    beyond each end of the coverage takes the share `edge` of its neighbour. Samples of "orchard"'s
-    pattern, complex or `real`, give that pattern back whole (Fondevila Gómez 2007, section 2-2).
+    Parameters
+    ----------
+    array
+        An equally spaced line along x.
+    goal
+        It has a coverage.
+    sample
+        Samples of the goal's "contour" are met exactly, with no control between them. Samples of
+        "orchard"'s pattern give that pattern back whole (Fondevila Gómez 2007, section 2-2).
+    edge
+        For "contour": the share of its neighbour that the first sample beyond each end of the
+        coverage takes, from 0 to 1.
+    real
+        For "orchard": whether its pattern is real.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
     """
     if goal.coverage is None:
         raise InputError('this method needs a coverage region: for a pencil beam use "taylor"')

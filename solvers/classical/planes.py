@@ -84,9 +84,30 @@ def circular_taylor(
     nbar: Count | None = None,
     radius_wl: float | None = None,
 ) -> Excitation:
-    """Taylor's (1960) circular distribution, on the largest disc that the elements fill.
+    """Sample Taylor's (1960) circular distribution, for a pencil beam.
 
-    Elements outside it are off. Where they are not on a lattice, each is weighted by its area too.
+    Elements outside the disc are off. Where they are not on a lattice, each is weighted by its area
+    too.
+
+    Parameters
+    ----------
+    array
+        A flat model whose elements fill a disc.
+    goal
+        Its beam steers the taper, and its sidelobe regions may set the level.
+    sidelobe_db
+        The design's sidelobe level, in negative dB. By default it is tuned to the goal's regions,
+        or is −30 dB if there are none.
+    nbar
+        n̄, the first null that is not moved to hold the level. By default it follows from the
+        level.
+    radius_wl
+        The disc's radius. By default it is the largest that the elements fill.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
     """
     check_kind(goal)
     disc = Disc(array, goal, radius_wl)
@@ -110,11 +131,40 @@ def elliott_stern(
     radius_wl: float | None = None,
     roots: Pairs | None = None,
 ) -> Excitation:
-    """Elliott and Stern's circular distribution: a round flat top, and a level for each ring lobe.
+    """Sample Elliott and Stern's circular distribution: a flat top, and a level for each lobe.
 
-    The top has `filled` rings of ripple: by default as many as the coverage needs, and none for a
-    pencil beam. `lobes_db` are the first lobes' levels and `sidelobe_db` that of the others under
-    n̄. `real` weights take a wider aperture for the same beam. `roots` are used as they stand.
+    The equations are those of Fondevila Gómez (2007), section 1-2. Elements outside the disc are
+    off.
+
+    Parameters
+    ----------
+    array
+        A flat model whose elements fill a disc.
+    goal
+        A round, flat coverage or a pencil beam, with any sidelobe regions.
+    filled
+        How many rings of ripple the top has. By default there are as many as the coverage needs,
+        and none for a pencil beam.
+    real
+        Whether the distribution is real, which takes a wider aperture for the same beam.
+    sidelobe_db
+        The level of the lobes under n̄ that have none of their own, in negative dB. By default it
+        is tuned to the goal's regions, or is −30 dB if there are none.
+    lobes_db
+        The levels of the first ring lobes, outwards from the beam.
+    nbar
+        n̄, the first null that is not moved. By default it follows from the rings and the levels.
+    radius_wl
+        The disc's radius. By default it is the largest that the elements fill, or less if that
+        suits the coverage.
+    roots
+        Roots u + jv in 2 · radius · sin θ, as complex numbers or pairs. They are used as they
+        stand, in place of the levels.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
     """
     check_kind(goal, coverage=True)
     disc = Disc(array, goal, radius_wl)
@@ -183,10 +233,30 @@ def tseng_cheng(
     amplitudes: Annotated[tuple[Number, ...], Field(min_length=1)] | None = None,
     circular: StrictBool = False,
 ) -> Excitation:
-    """A square grid with a line's lobes in every cut (Tseng and Cheng 1968; Kim and Elliott 1988).
+    """Give a square grid one line's lobes in every cut.
 
-    The line has `lobes_db` for its first lobes and `sidelobe_db` for the rest, or else the given
-    `amplitudes` from its centre outwards. `circular` turns off the corners, which are weak.
+    The method is Tseng and Cheng's (1968), in the form of Kim and Elliott (1988).
+
+    Parameters
+    ----------
+    array
+        A square grid of at least 3 × 3 elements.
+    goal
+        Its beam steers the taper, and its sidelobe regions may set the level.
+    sidelobe_db
+        The level of the line's lobes that have none of their own, in negative dB. By default it is
+        tuned to the goal's regions, or is −30 dB if there are none.
+    lobes_db
+        The levels of the line's first lobes, outwards from the beam.
+    amplitudes
+        Those of half the line, from its centre outwards, in place of the levels.
+    circular
+        Whether to turn off the corners, which are weak.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
     """
     check_kind(goal)
     lattice = Lattice.of(array, goal)

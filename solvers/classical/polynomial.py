@@ -13,11 +13,23 @@ _DESCENTS = 32
 
 
 def weights_of(roots: ArrayLike) -> Complexes:
-    """The weights whose polynomial has these roots, with the largest amplitude at 1.
+    """Find the weights of a line whose polynomial, Σ wₙ zⁿ, has these roots.
 
     They are the Fourier transform of the product's values round the unit circle. Multiplying the
     factors out would lose every digit by about 60 elements.
 
+    Parameters
+    ----------
+    roots
+        Complex values of z = exp(j2πd·u), for a spacing of d wavelengths.
+
+    Returns
+    -------
+    ndarray
+        Complex weights, one more than the roots, with the largest amplitude at 1.
+
+    Examples
+    --------
     >>> weights_of([-1, -1]).real.round(6).tolist()
     [0.5, 1.0, 0.5]
     """
@@ -31,8 +43,20 @@ def weights_of(roots: ArrayLike) -> Complexes:
 
 
 def roots_of(weights: ArrayLike) -> Complexes:
-    """The roots of the weights' polynomial, by rising phase. Those on the unit circle are nulls.
+    """Find the roots of a line's polynomial, Σ wₙ zⁿ. Those on the unit circle are nulls.
 
+    Parameters
+    ----------
+    weights
+        The complex weights of up to 1,000 equally spaced elements, in order along x.
+
+    Returns
+    -------
+    ndarray
+        Complex values of z = exp(j2πd·u), by rising phase.
+
+    Examples
+    --------
     >>> np.angle(roots_of([1, 1, 1]), deg=True).round(6).tolist()
     [-120.0, 120.0]
     """

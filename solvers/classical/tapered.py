@@ -28,7 +28,20 @@ _Name = Literal[
 
 
 def uniform(array: Array, goal: Goal) -> Excitation:
-    """Equal amplitudes, in phase towards the beam. It takes any array."""
+    """Give every element the same amplitude, in phase towards the beam.
+
+    Parameters
+    ----------
+    array
+        Any array, a measured one included.
+    goal
+        Its beam sets the phases.
+
+    Returns
+    -------
+    Excitation
+        Weights of amplitude 1.
+    """
     _check_goal(goal)
     tied = members(array)
     phases = np.angle(array.response(goal.beam)[0] @ tied)
@@ -36,23 +49,86 @@ def uniform(array: Array, goal: Goal) -> Excitation:
 
 
 def triangular(array: Array, goal: Goal) -> Excitation:
-    """Amplitudes that fall in a straight line from the centre: sidelobes near −26.5 dB."""
+    """Taper the amplitudes in a straight line from the centre: sidelobes near −26.5 dB.
+
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        Its beam steers the taper.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+    """
     return _fixed(tapers.triangular, array, goal)
 
 
 def cosine(array: Array, goal: Goal, *, height: _Size = 0.5, power: _Size = 2.0) -> Excitation:
-    """A cosine on a pedestal: 1 + `height` · cos^`power`, which is 1 at the ends."""
+    """Taper the amplitudes as a cosine on a pedestal: 1 + `height` · cos^`power`.
+
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        Its beam steers the taper.
+    height
+        Of the cosine at the centre, over the pedestal of 1 that is left at the ends.
+    power
+        The cosine's exponent.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+    """
     return _fixed(partial(tapers.cosine, height=height, power=power), array, goal)
 
 
 def binomial(array: Array, goal: Goal) -> Excitation:
-    """Binomial coefficients: no sidelobes, at the price of a wide beam and a huge range."""
+    """Taper the amplitudes as binomial coefficients.
+
+    Up to half-wave spacing a broadside beam has no sidelobes, at the price of a wide beam and a
+    huge dynamic range.
+
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        Its beam steers the taper.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+    """
     return _fixed(tapers.binomial, array, goal)
 
 
 def chebyshev(array: Array, goal: Goal, *, sidelobe_db: Level | None = None) -> Excitation:
-    """Dolph-Chebyshev: equal sidelobes, and the narrowest beam that they allow.
+    """Taper for equal sidelobes, and the narrowest beam that they allow (Dolph 1946).
 
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        Its beam steers the taper, and its sidelobe regions may set the level.
+    sidelobe_db
+        The design's sidelobe level, in negative dB. By default it is tuned to the goal's regions,
+        or is −30 dB if there are none.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+
+    Examples
+    --------
     >>> from beamloop.model import evaluate, layouts
     >>> line = layouts.line(12)
     >>> round(evaluate(line, chebyshev(line, Goal(), sidelobe_db=-35)).sidelobe_db, 3)
@@ -64,7 +140,26 @@ def chebyshev(array: Array, goal: Goal, *, sidelobe_db: Level | None = None) -> 
 def taylor(
     array: Array, goal: Goal, *, sidelobe_db: Level | None = None, nbar: Count | None = None
 ) -> Excitation:
-    """Taylor's line source, sampled: n̄ − 1 lobes a side near the level, and the rest falling."""
+    """Sample Taylor's (1955) line source: n̄ − 1 lobes a side near the level, the rest falling.
+
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        Its beam steers the taper, and its sidelobe regions may set the level.
+    sidelobe_db
+        The design's sidelobe level, in negative dB. By default it is tuned to the goal's regions,
+        or is −30 dB if there are none.
+    nbar
+        n̄, the first null that is not moved to hold the level. By default it follows from the
+        level.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+    """
     return _levelled(partial(tapers.taylor, nbar=nbar), array, goal, sidelobe_db)
 
 
@@ -76,14 +171,55 @@ def villeneuve(
     nbar: Count | None = None,
     decay: Annotated[Number, Field(ge=-1, le=10)] = 0.0,
 ) -> Excitation:
-    """Taylor's pattern made exact for a discrete line. Far lobes fall as 1/u^(1 + `decay`)."""
+    """Taper for Taylor's pattern, made exact for a discrete line (Villeneuve 1984).
+
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        Its beam steers the taper, and its sidelobe regions may set the level.
+    sidelobe_db
+        The design's sidelobe level, in negative dB. By default it is tuned to the goal's regions,
+        or is −30 dB if there are none.
+    nbar
+        n̄, the first null that is not moved to hold the level. By default it follows from the
+        level.
+    decay
+        Far lobes fall as 1/u^(1 + `decay`) (McNamara 1989). −1 is Chebyshev's taper.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+    """
     return _levelled(partial(tapers.villeneuve, nbar=nbar, decay=decay), array, goal, sidelobe_db)
 
 
 def bayliss(
     array: Array, goal: Goal, *, sidelobe_db: Level | None = None, nbar: Count | None = None
 ) -> Excitation:
-    """A difference pattern along x with its null on the beam. A grid has Taylor's taper along y."""
+    """Taper for a difference pattern along x (Bayliss 1968). A grid has Taylor's taper along y.
+
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        It has `difference=True`. The null lies on its beam, and its sidelobe regions may set the
+        level.
+    sidelobe_db
+        The design's sidelobe level, in negative dB. By default it is tuned to the goal's regions,
+        or is −30 dB if there are none.
+    nbar
+        n̄, the first null that is not moved to hold the level. By default it follows from the
+        level.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+    """
     levels = {"x_sidelobe_db": sidelobe_db, "y_sidelobe_db": sidelobe_db}
     return separable(array, goal, x="bayliss", y="taylor", nbar=nbar, **levels)
 
@@ -98,7 +234,28 @@ def separable(
     y_sidelobe_db: Level | None = None,
     nbar: Count | None = None,
 ) -> Excitation:
-    """One taper along x times another along y, so each principal plane has its line's pattern."""
+    """Multiply a taper along x by one along y, so each principal plane has its line's pattern.
+
+    Parameters
+    ----------
+    array
+        An equally spaced line along x, or a full rectangular grid.
+    goal
+        Its beam steers the tapers, and its sidelobe regions may set the levels. For "bayliss" it
+        has `difference=True`.
+    x, y
+        The name of each axis's taper.
+    x_sidelobe_db, y_sidelobe_db
+        The sidelobe level of each, in negative dB. By default it is tuned to the goal's regions, or
+        is −30 dB if there are none.
+    nbar
+        n̄, for the tapers that have one. By default it follows from the level.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+    """
     _check_goal(goal, difference="bayliss" in (x, y))
     lattice = Lattice.of(array, goal)
 

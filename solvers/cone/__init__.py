@@ -27,16 +27,39 @@ def convex(
     constraints: Constraints | None = None,
     start: Excitation | None = None,
 ) -> Excitation:
-    """The optimum of a goal as a second-order cone programme (Asenjo García 2015, chapter 5).
+    """Find the weights of least sidelobes or most directivity (Asenjo García 2015).
 
-    With F(beam) = 1 it minimises the level t in |F| ≤ t over the regions that have no level, or
-    the radiated power, subject to |F| ≤ level in the others and F = 0 at the nulls. Nulls are
-    eased to the goal's null level if the rest cannot be met otherwise. If no weights meet the
-    goal, the result is those that miss it by the fewest dB.
+    With F(beam) = 1 it minimises the level t in |F| ≤ t over the regions that have no level, or the
+    radiated power, subject to |F| ≤ level in the others and F = 0 at the nulls. Nulls are eased to
+    the goal's null level if the rest cannot be met otherwise.
 
-    `constraints` adds cvxpy constraints of your own, and so selects that solver. `start`, the
-    solution of a similar problem, saves time.
+    Parameters
+    ----------
+    array
+        Any array, a measured one included.
+    goal
+        A beam, with any nulls, sidelobe regions and limits.
+    solver
+        "tuned" is beamloop's own interior-point method. "cvxpy" is slower.
+    constraints
+        A function from the cvxpy expression of the weights, scaled so that F(beam) = 1, to a list
+        of constraints of your own. It selects the solver "cvxpy".
+    start
+        The solution of a similar problem, which saves time.
 
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1. If none meet the goal, they are those that
+        miss it by the fewest dB.
+
+    Raises
+    ------
+    InputError
+        If the goal has a coverage or is a difference pattern, or the array is too large.
+
+    Examples
+    --------
     >>> import cvxpy
     >>> from beamloop.model import Region, layouts
     >>> goal = Goal(sidelobes=[Region(beyond=0.2)])
@@ -53,10 +76,30 @@ def convex(
 
 
 def linear_program(array: Array, goal: Goal, *, sides: int = 16) -> Excitation:
-    """Least sidelobes as a linear programme (Asenjo García 2015, chapter 6).
+    """Find the weights of least sidelobes by linear programming (Asenjo García 2015).
 
     Each circle |F| ≤ t becomes a polygon, so the result is within 1 / cos(π / sides) of the cone
     optimum: 0.17 dB for 16 sides, and 3 dB for the paper's 4. A symmetric array loses nothing.
+
+    Parameters
+    ----------
+    array
+        Any array, a measured one included.
+    goal
+        A beam, any nulls, and sidelobe regions of which at least one has no level.
+    sides
+        Of each polygon, from 3 to 256.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+
+    Raises
+    ------
+    InputError
+        If the goal seeks directivity, or has a limit on the loss or a weight error. Those are not
+        linear in the weights.
     """
     check_problem(array, goal)
     if goal.objective != "sidelobes" or (goal.max_loss_db, goal.weight_error_db) != (None, None):

@@ -23,6 +23,25 @@ _TABULATED = 64
 class Board(Section):
     """Copper microstrip on a substrate, at a design frequency, between ports of one impedance.
 
+    Parameters
+    ----------
+    frequency_hz
+        The design frequency.
+    permittivity
+        The substrate's εr.
+    height_m
+        The substrate's thickness.
+    loss_tangent
+        The substrate's tan δ.
+    copper_m
+        The copper's thickness.
+    min_width_m
+        The narrowest strip that can be etched.
+    impedance_ohm
+        The ports' impedance.
+
+    Examples
+    --------
     >>> board = Board(frequency_hz=2.4e9, permittivity=4.4, height_m=1.6e-3)
     >>> round(board.width_m(50) * 1e3, 1)
     3.0
@@ -38,7 +57,7 @@ class Board(Section):
 
     @property
     def wavelength_m(self) -> float:
-        """In free space."""
+        """The wavelength in free space, at the design frequency."""
         return SPEED_OF_LIGHT / self.frequency_hz
 
     @property
@@ -61,11 +80,12 @@ class Board(Section):
 
     @property
     def impedance_range_ohm(self) -> tuple[float, float]:
+        """The impedances of the widest and of the narrowest strip."""
         lowest_ohm, highest_ohm = self._strips.log_width.x[[0, -1]].tolist()
         return lowest_ohm, highest_ohm
 
     def width_m(self, impedance_ohm: float) -> float:
-        """The width of the strip with this impedance; an error if the board has none."""
+        """Give the width of the strip with this impedance, or raise `InputError` if none has it."""
         lowest_ohm, highest_ohm = self.impedance_range_ohm
         if lowest_ohm <= impedance_ohm <= highest_ohm:
             return float(np.exp(self._strips.log_width(impedance_ohm)))
@@ -79,7 +99,7 @@ class Board(Section):
         )
 
     def guided_wavelength_m(self, width_m: float) -> float:
-        """The wavelength along a strip of this width."""
+        """Give the wavelength along a strip of this width, at the design frequency."""
         return float(self._strips.wavelength_m(np.log(width_m)))
 
 

@@ -34,11 +34,30 @@ _Delays = tuple[float, float]
 def corporate(
     weights: Excitation | ArrayLike, board: Board, *, divider: Divider = "tee"
 ) -> Netlist:
-    """A tree of two-way dividers, with a line to each element that sets its phase.
+    """Design a tree of two-way dividers, with a line to each element that sets its phase.
 
-    A "tee" is a junction with quarter-wave transformers, and takes the most unequal splits. A
-    "wilkinson" or a 90° "hybrid" also isolates the elements from each other, with a resistor.
+    Parameters
+    ----------
+    weights
+        The complex weight of each of up to 128 elements. Of an `Excitation`, the static ones.
+    board
+        The substrate, the design frequency and the ports' impedance.
+    divider
+        A "tee" is a junction with quarter-wave transformers, and takes the most unequal splits. A
+        "wilkinson" or a 90° "hybrid" also isolates the elements from each other, with a resistor.
 
+    Returns
+    -------
+    Netlist
+        One input, and an output for each element. It is trimmed to make up for its losses.
+
+    Raises
+    ------
+    InputError
+        If a split needs a strip that the board cannot have.
+
+    Examples
+    --------
     >>> found = corporate([1, 2j], Board(frequency_hz=5e9)).transmission()[:, 0]
     >>> complex(np.round(found[1] / found[0], 4) + 0)
     2j
@@ -108,10 +127,29 @@ _DIVIDERS = {"tee": _tee, "wilkinson": _wilkinson, "hybrid": _hybrid}
 
 
 def series(weights: Excitation | ArrayLike, board: Board, *, pitch_wl: float = 0.5) -> Netlist:
-    """A resonant line, fed from one end, with transformers and a phasing line to each element.
+    """Design a resonant line, fed from one end, with a tap and a phasing line to each element.
 
-    The taps are whole half waves apart along it, and no nearer than the elements' `pitch_wl`. So
-    they share one voltage, and each one's impedance sets its element's amplitude.
+    The taps are whole half waves apart along it. So they share one voltage, and the impedance of
+    each one's transformers sets its element's amplitude.
+
+    Parameters
+    ----------
+    weights
+        The complex weight of each of up to 128 elements. Of an `Excitation`, the static ones.
+    board
+        The substrate, the design frequency and the ports' impedance.
+    pitch_wl
+        The elements' spacing, in free-space wavelengths. The taps are no nearer than that.
+
+    Returns
+    -------
+    Netlist
+        One input, and an output for each element. It is trimmed to make up for its losses.
+
+    Raises
+    ------
+    InputError
+        If a split needs a strip that the board cannot have.
     """
     if not pitch_wl > 0:
         raise InputError(f"the pitch should be above 0, not {pitch_wl:g}")

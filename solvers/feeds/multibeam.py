@@ -14,10 +14,25 @@ MAX_BUTLER = 32
 
 
 def butler(count: int, board: Board) -> Netlist:
-    """Butler and Lowe's (1961) matrix of 90° hybrids and fixed delays, with ideal crossovers.
+    """Design a matrix of 90° hybrids and fixed delays (Butler and Lowe 1961).
 
-    Input m of N gives equal amplitudes and the phase step that points at `butler_sines`.
+    Its crossovers are ideal.
 
+    Parameters
+    ----------
+    count
+        N, the number of beams and of elements: 2, 4, 8, 16 or 32.
+    board
+        The substrate, the design frequency and the ports' impedance.
+
+    Returns
+    -------
+    Netlist
+        Input m, counted from 1, gives equal amplitudes and the phase step that points a line with a
+        spacing of d wavelengths at u = (2m − 1 − N) / 2Nd.
+
+    Examples
+    --------
     >>> beams = butler(4, Board(frequency_hz=5e9)).transmission()
     >>> np.angle(beams[1] / beams[0], deg=True).round().tolist()
     [135.0, 45.0, -45.0, -135.0]
@@ -60,15 +75,28 @@ def butler_sines(count: int, spacing_wl: float) -> Reals:
 
 @dataclass(frozen=True, eq=False)
 class Lens:
-    """A Rotman lens. Places are (x, y) from the middle of the array ports, and beam ports are at
-    negative x. Lengths are paths in free-space wavelengths: on a board, divide them by √εr."""
+    """A Rotman lens.
+
+    Places are (x, y) from the middle of the array ports, and beam ports are at negative x. Lengths
+    are paths in free-space wavelengths: on a board, divide them by √εr.
+
+    Attributes
+    ----------
+    elements_wl
+        Where each element stands along its line, from the line's middle.
+    beams_deg
+        Each beam's angle from broadside.
+    beam_ports_wl, array_ports_wl
+        The place of each port, (beams, 2) and (elements, 2).
+    lines_wl
+        The path of the line from each array port to its element, less the shortest.
+    """
 
     elements_wl: Reals
     beams_deg: Reals
     beam_ports_wl: Reals
     array_ports_wl: Reals
     lines_wl: Reals
-    """The path of the line from each array port to its element, less the shortest."""
 
     @property
     def paths_wl(self) -> Reals:
@@ -95,12 +123,34 @@ def rotman(
     focal_angle_deg: float = 30.0,
     focal_length_wl: float | None = None,
 ) -> Lens:
-    """The ports of Rotman and Turner's (1963) lens, for elements at these places along a line.
+    """Place the ports of a Rotman lens (Rotman and Turner 1963).
 
-    Three beams have no error: broadside, and the widest beam and its mirror, whose foci lie at
-    `focal_angle_deg`. The others' ports are on the circle through the foci. By default the focal
-    length is that which makes the array ports span about one of it.
+    Three beams have no error: broadside, and the widest beam and its mirror. The others' ports are
+    on the circle through those three foci.
 
+    Parameters
+    ----------
+    elements_wl
+        Where each element stands along a line.
+    beams_deg
+        Each beam's angle from broadside, within ±90°.
+    focal_angle_deg
+        The angle of the two side foci from the lens's axis, up to 60°.
+    focal_length_wl
+        The distance of the middle focus. By default the array ports span about one focal length.
+
+    Returns
+    -------
+    Lens
+        Its ports and lines, and the phases that they give.
+
+    Raises
+    ------
+    InputError
+        If no lens of that focal length reaches the outer elements.
+
+    Examples
+    --------
     >>> lens = rotman(np.arange(8) / 2, [-30, 0, 30])
     >>> bool(np.abs(lens.phase_errors_deg).max() < 1e-9)
     True

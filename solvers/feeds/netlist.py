@@ -48,7 +48,21 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True)
 class Netlist:
-    """A feed network. Its ports are the `inputs`, then the `outputs`, one for each element."""
+    """A feed network of strips and resistors between named nodes.
+
+    Parameters
+    ----------
+    board
+        The substrate, the design frequency and the ports' impedance.
+    inputs, outputs
+        The nodes that are its ports, in that order. There is an output for each element.
+    strips
+        Each line, with its nodes, impedance, width and length.
+    resistors
+        Each load and isolation resistor.
+    splits
+        Where power divides, and in what shares.
+    """
 
     board: Board
     inputs: list[str]
@@ -65,7 +79,24 @@ class Netlist:
         impedance_ohm: float | None = None,
         length_deg: float = QUARTER_WAVE_DEG,
     ) -> None:
-        """A strip, by default a quarter wave at the ports' impedance."""
+        """Add a microstrip line.
+
+        Parameters
+        ----------
+        role
+            What it is for, such as "transformer".
+        start, end
+            The nodes that it joins.
+        impedance_ohm
+            By default it is the ports' impedance.
+        length_deg
+            Its electrical length, at the design frequency.
+
+        Raises
+        ------
+        InputError
+            If the board has no strip of that impedance.
+        """
         impedance_ohm = float(impedance_ohm or self.board.impedance_ohm)
         with blame(f"the {role} from {start} to {end}"):
             width_m = self.board.width_m(impedance_ohm)
@@ -73,12 +104,21 @@ class Netlist:
         self.strips.append(Strip(role, start, end, impedance_ohm, length_deg, width_m, length_m))
 
     def add_load(self, node: str) -> None:
+        """End a node in a resistor to ground, of the ports' impedance."""
         self.resistors.append(Resistor(node, GROUND, self.board.impedance_ohm))
 
     def add_hybrid(
         self, inlet: str, through: str, coupled: str, isolated: str, share: float = 0.5
     ) -> None:
-        """A branch-line coupler: `share` of the power goes through, and the rest lags it by 90°."""
+        """Add a branch-line coupler.
+
+        Parameters
+        ----------
+        inlet, through, coupled, isolated
+            The nodes at its four ports. `coupled` lags `through` by 90°.
+        share
+            The part of the power that goes through. The rest is coupled.
+        """
         along_ohm = self.board.impedance_ohm * share**0.5
         across_ohm = along_ohm / (1 - share) ** 0.5
         self.add_strip("hybrid's main arm", inlet, through, along_ohm)
@@ -87,9 +127,17 @@ class Netlist:
         self.add_strip("hybrid's branch", through, coupled, across_ohm)
 
     def simulate(self, frequencies_hz: ArrayLike | None = None) -> "Network":
-        """The S-parameters, from the strips' widths and lengths alone. Junctions are ideal.
+        """Compute the S-parameters, from the strips' widths and lengths. Junctions are ideal.
 
-        They are at the design frequency unless others are given.
+        Parameters
+        ----------
+        frequencies_hz
+            In rising order. By default it is the design frequency alone.
+
+        Returns
+        -------
+        skrf.Network
+            Its ports are the inputs, and then the outputs.
         """
         band = np.atleast_1d(self.board.frequency_hz if frequencies_hz is None else frequencies_hz)
         if band.ndim != 1 or not np.all(np.diff(band, prepend=0) > 0):

@@ -45,18 +45,52 @@ def multibeam(
     radius_wl: float | None = None,
     dynamic_range_db: DynamicRange | None = None,
 ) -> Design:
-    """Spot beams `spacing_deg` apart, with the most gain on a cell's edge for a C/I of `ci_db`.
+    """Design spot beams with the most gain on a cell's edge for a given C/I.
 
-    The cells fill `area`, and by default leave no gaps. With no area, the cell on the goal's beam
-    is judged against the six nearest of its colour. All beams share one taper, on a disc of
-    `radius_wl`: the best of the `family` "sampled-pattern", "sampled-aperture" or "kim-elliott", or
-    of all three. The goal's stated levels hold too, for the goal's beam.
+    All beams share one taper (Fondevila Gómez 2007, section 2-6). The C/I is against each other
+    beam of a cell's colour alone.
 
-    The C/I is against each other beam alone: all over the "cell", or as in the thesis, at the point
-    of its "rim" that is nearest to that beam.
+    Parameters
+    ----------
+    array
+        A flat model whose elements fill a disc.
+    goal
+        That of one spot beam, with no coverage. Its stated levels hold too, for the goal's beam.
+    spacing_deg
+        Between neighbouring beams, on a triangular lattice.
+    area
+        The outline that the cells fill: a polygon in (u, v), or an `Outline`. With none, the cell
+        on the goal's beam is judged against the six nearest of its colour.
+    colours
+        How many channels are reused: 3, 4, 7, 9, 12 or 13.
+    cell_radius_deg
+        By default the cells leave no gaps.
+    ci_db
+        The least ratio of carrier to interference.
+    ci_at
+        Where that holds: all over the "cell", or as in the thesis, at the point of its "rim" that
+        is nearest to the other beam.
+    edge_gain_dbi
+        The least directivity that a cell may have. It is judged, and does not change the taper.
+    family
+        Of the taper: "sampled-pattern", "sampled-aperture", "kim-elliott", or the "best" of the
+        three.
+    nbar
+        n̄ of the two sampled families: the first null that is not moved.
+    radius_wl
+        The disc's radius. By default it is the largest that the elements fill.
+    dynamic_range_db
+        The most dB from the strongest weight to the weakest that is on. By default there is no
+        limit.
 
-    The design's excitation is that beam's, and its `detail.weights` has a row for every beam.
+    Returns
+    -------
+    Design
+        Its excitation is that of the goal's beam, and `detail.weights` has a row for every beam.
+        Its `figures` are the worst cell's.
 
+    Examples
+    --------
     >>> from beamloop.model import layouts
     >>> design = multibeam(layouts.grid((12, 12)), Goal(), spacing_deg=8, colours=7, ci_db=25)
     >>> round(design.figures["ci_db"])

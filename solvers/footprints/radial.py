@@ -48,17 +48,43 @@ def orchard_woodward(
     lobes: _Lobes = 3,
     refine: StrictBool = True,
 ) -> Excitation:
-    """The iterated Orchard and Woodward-Lawson method, on a plane (section 2-3) or cylinder (2-4).
+    """Shape a footprint by the iterated Orchard and Woodward-Lawson method.
 
-    A round flat top with `filled` rings of ripple and `lobes` levelled sidelobes is stretched over
-    a star-shaped outline and sampled. By default the rings suit the aperture, and both `real` and
-    complex tops are tried. `sidelobe_db` holds beyond the first null; it is −25 dB if the goal has
-    no regions. Elements that are too weak for `dynamic_range_db` are turned off, unless they lack
-    at most `raised_db`, and are raised.
+    A round flat top is stretched over the outline and sampled (Fondevila Gómez 2007, sections 2-3
+    and 2-4).
 
-    If the goal is then missed, or has sidelobes to minimise, `refine` lets the descent of `shaped`
-    go on from there, over the elements that are on.
+    Parameters
+    ----------
+    array
+        A model of a plane or a cylinder.
+    goal
+        A flat coverage inside one star-shaped outline, with any sidelobe regions.
+    sidelobe_db
+        The level of every lobe beyond the first null. By default it is −25 dB if the goal has no
+        regions.
+    dynamic_range_db
+        The most dB from the strongest weight to the weakest that is on. By default there is no
+        limit.
+    raised_db
+        Elements that are too weak for that range are turned off, unless they lack at most this
+        much, and are raised.
+    filled
+        How many rings of ripple the top has. By default they suit the aperture.
+    real
+        Whether the top is real or complex. By default both are tried.
+    lobes
+        How many of the top's sidelobes are levelled.
+    refine
+        Whether the descent of `shaped` goes on from there, over the elements that are on, if the
+        goal is missed or has sidelobes to minimise.
 
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
+
+    Examples
+    --------
     >>> from beamloop.model import Coverage, evaluate, layouts
     >>> triangle = Coverage(inside=[(-0.3, -0.2), (0.3, -0.2), (0, 0.3)], ripple_db=1.5)
     >>> grid, goal = layouts.grid((20, 20)), Goal(coverage=triangle)
@@ -88,10 +114,25 @@ def taylor_composition(
     beam_nbar: _Lobes = 2,
     radius_wl: float | None = None,
 ) -> Excitation:
-    """A footprint as a sum of scanned Taylor beams, from elements or subarrays (section 2-5).
+    """Shape a footprint as a sum of scanned Taylor beams (Fondevila Gómez 2007, section 2-5).
 
-    The beams have `beam_sidelobe_db` and `beam_nbar`. The disc is by default the largest that the
-    elements fill, and those outside it are off. The other options are `orchard_woodward`'s.
+    Parameters
+    ----------
+    array
+        A flat model whose elements, or subarrays, fill a disc. Those outside it are off.
+    goal
+        A flat coverage inside one star-shaped outline, with any sidelobe regions.
+    sidelobe_db, dynamic_range_db, raised_db, filled, real, lobes, refine
+        As for `orchard_woodward`.
+    beam_sidelobe_db, beam_nbar
+        The sidelobe level and the n̄ of the Taylor beams.
+    radius_wl
+        The disc's radius. By default it is the largest that the elements fill.
+
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1.
     """
     star, array = Star.of(goal.coverage), _aperture(array)
     if not array.is_flat:

@@ -33,16 +33,39 @@ def shaped(
     seed: Seed = 0,
     start: Excitation | None = None,
 ) -> Excitation:
-    """Complex weights for a coverage, a difference pattern or a beam, on any array.
+    """Find complex weights for a coverage, a difference pattern or a beam.
 
     It holds the ripple, the nulls, the stated levels and the loss, and then makes the other
     sidelobes as low as it can, or the least directivity over the coverage as high. The problem is
-    not convex: the best of `starts` short descents is taken to the end, or else `start` is. If the
-    goal cannot be met, the result is the nearest that was found.
+    not convex, so the optimum is a local one.
 
-    Under `dynamic_range_db`, weak elements are raised or turned off. A difference pattern has its
-    two lobes in the plane φ = `plane_deg`.
+    Parameters
+    ----------
+    array
+        Any array, a measured one included.
+    goal
+        What the pattern should do.
+    dynamic_range_db
+        The most dB from the strongest weight to the weakest that is on. Weaker elements are raised
+        or turned off. By default there is no limit.
+    plane_deg
+        The φ of the plane in which a difference pattern has its two lobes.
+    starts
+        How many short descents are tried for a coverage. The best is taken to the end. By default
+        it is 4, or 1 beyond 400 weights.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    start
+        Weights to descend from, in place of those starts.
 
+    Returns
+    -------
+    Excitation
+        Complex weights, with the largest amplitude at 1. If the goal cannot be met, they are the
+        nearest that were found.
+
+    Examples
+    --------
     >>> from beamloop.model import Coverage, Region, evaluate, layouts
     >>> top, line = Coverage(angle_deg=(-15, 15), ripple_db=0.5), layouts.line(12)
     >>> goal = Goal(coverage=top, sidelobes=[Region(beyond=0.5, level_db=-25)])

@@ -57,16 +57,40 @@ def optimal_outline(
     moves: Count = 600,
     seed: int = 0,
 ) -> Design:
-    """The elements of a lattice that a footprint needs, and their weights.
+    """Choose the elements of a lattice that a footprint needs, and their weights.
 
     Fondevila Gómez (2007), section 1-2. A circular flat-top distribution of Elliott and Stern is
     cut into sectors, each stretched in inverse proportion to the footprint's width that way. The
-    sectors' radii are annealed for `moves` moves, with at most `max_elements` inside. Then the
-    weights inside are optimised, within `dynamic_range_db`. Ever larger distributions get
-    `starts` tries each, until the goal is met. The outline then shrinks while it still is. With a
-    level to minimise, it instead grows to `max_elements`, and is made rounder if that helps.
+    sectors' radii are annealed, and then the weights inside are optimised. Ever larger
+    distributions are tried until the goal is met. The outline then shrinks while it still is. With
+    a level to minimise, it instead grows to `max_elements`, and is made rounder if that helps.
 
-    A "real" distribution keeps the weights real, which takes more elements for a sharper edge.
+    Parameters
+    ----------
+    array
+        The lattice to cut from: a plane of up to 2,500 elements.
+    goal
+        A coverage inside a polygon, and a sidelobe region.
+    distribution
+        "real" keeps the weights real, which takes more elements for a sharper edge. The lattice and
+        the goal must then each be the same when turned by 180°.
+    max_elements
+        The most that are kept. By default all may be.
+    dynamic_range_db
+        The most dB from the strongest weight to the weakest that is on. By default there is no
+        limit.
+    starts
+        How many annealing runs are tried for each distribution.
+    moves
+        How many moves each run makes.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Design
+        Its array has only the elements that are kept. `detail.best_wl` is the outline, as rows of
+        (x, y).
     """
     array, is_real = movable(array), distribution == "real"
     if array.is_cut or len(array) > _MAX_ELEMENTS:

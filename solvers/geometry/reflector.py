@@ -52,17 +52,49 @@ def shaped_reflector(
     starts: Count = 4,
     seed: Seed = 0,
 ) -> Design:
-    """The dish that gives the most gain at the worst of a coverage (Landeros-Ayala et al. 2003).
+    """Shape an offset dish for the most gain at the worst place of a coverage.
 
-    The paraboloid has `focal_length_wl`, by default its diameter, and is cut to a circle whose
-    centre is `offset_wl` above its axis, by default 0.6 diameters. The feed's field is
-    cos^`feed_q`. The aperture's phase, a polynomial of `order`, is optimised; the surface is
-    recovered by ray tracing; the amplitudes are corrected; and the whole is repeated. Order 0
-    leaves it unshaped.
+    The method is that of Landeros-Ayala et al. (2003). The aperture's phase, a polynomial, is
+    optimised; the surface is recovered by ray tracing; the amplitudes are corrected; and the whole
+    is repeated.
 
-    The gains come from physical optics on that surface, and are held to `gain_dbi`. The design's
-    array and excitation are a flat lattice with the same pattern.
+    Parameters
+    ----------
+    goal
+        A coverage or a beam, with any nulls and sidelobe regions.
+    diameter_wl
+        Of the circle that the paraboloid is cut to, from 5 to 200.
+    focal_length_wl
+        The paraboloid's. By default it is the diameter.
+    offset_wl
+        From the paraboloid's axis to the circle's centre, along y. By default it is 0.6 diameters.
+    feed_q
+        The feed's field is cos^`feed_q`.
+    gain_dbi
+        The gain that the whole coverage must have.
+    order
+        Of the polynomial, up to 24. By default it is 6 to 16, by the coverage's size. 0 leaves the
+        dish unshaped.
+    frequency_hz
+        The frequency that the design's array is given, which turns its lengths into metres.
+    starts
+        How many starts are tried.
+    seed
+        Of the random numbers. The same seed gives the same result.
 
+    Returns
+    -------
+    Design
+        Its array and excitation are a flat lattice with the dish's pattern. The gains in its
+        `figures` come from physical optics on `detail.surface`.
+
+    Raises
+    ------
+    InputError
+        If no dish of that size can have `gain_dbi`, or the surface would fold.
+
+    Examples
+    --------
     >>> round(shaped_reflector(Goal(), diameter_wl=25, order=0).figures["peak_gain_dbi"])
     37
     """

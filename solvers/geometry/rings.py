@@ -48,13 +48,40 @@ def ring_radii(
     starts: Count = 6,
     seed: int = 0,
 ) -> Design:
-    """New radii for concentric rings of equal amplitude (Salas Sánchez 2014).
+    """Choose the radii of concentric rings of equal amplitude (Salas Sánchez 2014).
 
     They bring the goal's sidelobes down. With `taylor_db`, they instead fit the lobes to the
-    envelope of the circular Taylor aperture of that level, `nbar` and `beamwidth_deg`, as far out
-    as the goal's sidelobe regions go; with no beamwidth, the one that fits best near the least
-    spacing is taken. `groups` ties the rings into that many annuli, each evenly spaced.
+    envelope of a circular Taylor aperture, as far out as the goal's sidelobe regions go.
 
+    Parameters
+    ----------
+    array
+        Rings of up to 500,000 elements, as `layouts.rings` makes. Each keeps its count.
+    goal
+        A beam and its sidelobe regions. For a Taylor fit the beam is on boresight.
+    min_spacing_wl
+        The least distance between rings, and round each ring.
+    max_radius_wl
+        The most that the outermost ring may have.
+    groups
+        Ties the rings into that many annuli, each evenly spaced.
+    taylor_db, nbar
+        The Taylor aperture's sidelobe level, in negative dB, and its n̄.
+    beamwidth_deg
+        Its half-power beamwidth. By default it is the one that fits best near the least spacing.
+    starts
+        How many starts are tried.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Design
+        The moved elements, with weights of amplitude 1 that are phased towards the beam.
+        `detail.radii_wl` has the radii.
+
+    Examples
+    --------
     >>> from beamloop.model import Region, evaluate, layouts
     >>> goal = Goal(sidelobes=[Region(beyond=0.2, theta_deg=(0, 50))])
     >>> found = ring_radii(layouts.rings([0.5, 1, 1.5, 2, 2.5, 3]), goal, starts=2)

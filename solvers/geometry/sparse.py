@@ -40,17 +40,48 @@ def sparse(
     moves: Count | None = None,
     seed: int = 0,
 ) -> Design:
-    """New positions for the elements of a line or a plane (Fondevila Gómez 2007, section 1-3).
+    """Choose the positions and weights of a line or a plane (Fondevila Gómez 2007, section 1-3).
 
-    Each start anneals the positions for `moves` moves, refines positions and weights together by
-    gradient, and solves the convex problem on the result. It minimises the regions that have no
-    level, or if all have one, leaves the greatest margin under them, which
-    `optimize = "directivity"` then spends on directivity.
+    Each start anneals the positions, refines positions and weights together by gradient, and solves
+    the convex problem on the result. It minimises the regions that have no level, or if all have
+    one, leaves the greatest margin under them, which `optimize = "directivity"` then spends on
+    directivity.
 
-    The elements keep `min_spacing_wl` apart, within `max_length_wl` along x and `max_width_wl`
-    along y. The length is by default the array's own; so is the width, unless a length is given,
-    which makes a square. With `fewest`, elements are taken away while the levels can be met.
+    Parameters
+    ----------
+    array
+        A model of up to 500 elements, which gives their count and their pattern. A line stays a
+        line.
+    goal
+        A beam and at least one sidelobe region, with any nulls and limits.
+    min_spacing_wl
+        The least distance between two elements.
+    max_length_wl
+        The room along x. By default it is the array's own length.
+    max_width_wl
+        The room along y, in a plane. By default it is `max_length_wl` if that is given, and else
+        the array's own width.
+    fewest
+        Whether elements are taken away while the stated levels can be met.
+    starts
+        How many annealing runs are tried.
+    moves
+        How many moves each run makes. By default it follows from the size of the problem.
+    seed
+        Of the random numbers. The same seed gives the same result.
 
+    Returns
+    -------
+    Design
+        The moved elements, and their weights.
+
+    Raises
+    ------
+    InputError
+        If the elements do not fit the room.
+
+    Examples
+    --------
     >>> from beamloop.model import Region, layouts
     >>> goal = Goal(sidelobes=[Region(beyond=0.2, level_db=-18)])
     >>> len(sparse(layouts.line(12), goal, fewest=True, starts=1, moves=5).array)

@@ -26,12 +26,36 @@ def compile_pulses(
     goal: Goal | None = None,
     min_efficiency: float | None = None,
 ) -> tuple[SwitchTable, ...]:
-    """A table for each controller. They share a clock, and take the elements in order.
+    """Turn pulses into the tables that switch controllers play.
 
-    The period becomes a whole number of ticks. Given the array and a goal for its carrier, edges
-    then move from tick to tick while that serves the goal. `played` gives the pulses that result.
-    A table that does not fit is refused, with the nearest period that would.
+    Parameters
+    ----------
+    excitation
+        Each element's duty and start.
+    controllers
+        The limits of one controller, or of several that share a clock and take the elements in
+        order.
+    period_s
+        The period of the modulation. It becomes a whole number of ticks.
+    array, goal
+        Given both, with a goal for the carrier, edges then move from tick to tick while that serves
+        the goal.
+    min_efficiency
+        The least share of the radiated power that those moves are to leave in the carrier.
 
+    Returns
+    -------
+    tuple of SwitchTable
+        A table for each controller. `played` gives the pulses that result.
+
+    Raises
+    ------
+    InputError
+        If a table does not fit, or rounding would move a duty or a start by over 2% of the period.
+        It names the nearest period that fits.
+
+    Examples
+    --------
     >>> limits = SwitchLimits(1e6, channels=2, min_ticks=3, max_ticks=1000, max_segments=8)
     >>> (table,) = compile_pulses(Excitation([1, 1], duty=[1, 0.3], start=0.5), limits, 100e-6)
     >>> table.masks, table.ticks

@@ -36,16 +36,48 @@ def time_modulation(
     seed: int = 0,
     start: Excitation | None = None,
 ) -> Excitation:
-    """The duties and pulse starts that serve the goal best behind a static feed.
+    """Find the duties and pulse starts that serve the goal best behind a static feed.
 
-    The feed's `phases` are "steered" to the beam, "fixed" as given, or "free" to be optimised.
-    Pulses lie anywhere, or share their "start" or their "centre". Only the `switched` elements,
-    counted from 1, or the best `max_switches`, are ever OFF, and no pulse or pause is shorter than
-    `min_pulse`. The array's own `switching` is allowed for.
+    The method follows Fondevila Gómez (2007), chapter 3.
 
-    A `start` brings its own static weights, and unless `starts` asks for more, is only improved
-    locally.
+    Parameters
+    ----------
+    array
+        Any array of up to 1,024 elements. Its own `switching` is allowed for.
+    goal
+        What the carrier's pattern and the sidebands should do.
+    min_efficiency
+        The least share of the radiated power that stays in the carrier, from 0 to 1.
+    feed
+        The static weights: a number for each element, a weights file, or a taper such as
+        `{"taper": "chebyshev", "sidelobe": -30}`. By default they are equal.
+    phases
+        The feed's phases are "steered" to the beam, "fixed" as given, or "free" to be optimised.
+    alignment
+        Pulses lie anywhere ("free"), or share their "start" or their "centre".
+    switched
+        The only elements that are ever OFF, counted from 1. By default any may be.
+    max_switches
+        How many elements may ever be OFF. The search chooses which.
+    min_pulse
+        The shortest pulse or pause, as a share of the period.
+    search
+        "gradient" descents, or the thesis's "annealing", which does worse.
+    starts
+        How many starts are tried. By default it follows from the size of the problem.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    start
+        A design to go on from, which brings its own static weights if there is no `feed`. Unless
+        `starts` asks for more, it is only improved locally.
 
+    Returns
+    -------
+    Excitation
+        The static weights, and each pulse's duty and start as shares of the period.
+
+    Examples
+    --------
     >>> from beamloop.model import Region, evaluate, layouts
     >>> array = layouts.line(12)
     >>> goal = Goal(sidelobes=[Region(beyond=0.22, level_db=-20)], optimize="sidebands")
@@ -70,10 +102,29 @@ def pulse_shifting(
     starts: Count | None = None,
     seed: int = 0,
 ) -> Excitation:
-    """The pulse starts that leave given duties the lowest sidebands. The carrier is unchanged.
+    """Find the pulse starts that leave given duties the lowest sidebands.
 
-    Without `duties`, they are the amplitudes of the convex method's weights, with the largest at 1.
-    A negative or complex duty gives its phase to the static weight.
+    The carrier is unchanged. The method follows Fondevila Gómez (2007), chapter 3.
+
+    Parameters
+    ----------
+    array
+        Any array of up to 1,024 elements.
+    goal
+        Its beam steers the static phases. Without `duties`, it is what they are designed for.
+    duties
+        Each element's share of the period: numbers, a weights file or a taper, as for the `feed` of
+        `time_modulation`. A negative or complex duty gives its phase to the static weight. By
+        default they are the weights of `convex`, with the largest at 1.
+    starts
+        How many starts are tried. By default it follows from the size of the problem.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Excitation
+        Static weights of amplitude 1, the duties, and the starts as shares of the period.
     """
     options = Options.parse({"feed": duties, "starts": starts, "seed": seed})
     if duties is None and not goal.harmonic:
@@ -110,7 +161,38 @@ def modulated_positions(
     starts: Count | None = None,
     seed: int = 0,
 ) -> Design:
-    """`time_modulation` that also chooses each gap of a line, which breaks up its grating lobes."""
+    """Choose each gap of a line as well as its pulses, which breaks up its grating lobes.
+
+    The rest is as in `time_modulation`, with equal static amplitudes.
+
+    Parameters
+    ----------
+    array
+        A model of a line along x, with no coupling or subarrays. Its positions are replaced.
+    goal
+        What the carrier's pattern and the sidebands should do.
+    min_spacing_wl, max_spacing_wl
+        The narrowest and the widest gap between neighbours.
+    min_efficiency
+        The least share of the radiated power that stays in the carrier, from 0 to 1.
+    phases
+        The feed's phases are "steered" to the beam, "fixed" as given, or "free" to be optimised.
+    alignment
+        Pulses lie anywhere ("free"), or share their "start" or their "centre".
+    min_pulse
+        The shortest pulse or pause, as a share of the period.
+    search
+        "gradient" descents, or the thesis's "annealing", which does worse.
+    starts
+        How many starts are tried. By default it follows from the size of the problem.
+    seed
+        Of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Design
+        The moved elements, with their static weights and pulses.
+    """
     given = {name: value for name, value in locals().items() if name in Options.model_fields}
     options = Options.parse(given)
     if not 0 < min_spacing_wl <= max_spacing_wl < np.inf:

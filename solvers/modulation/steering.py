@@ -12,11 +12,28 @@ from .synthesis import Options
 
 
 def harmonic_beam(array: Array, goal: Goal, *, feed: Distribution | None = None) -> Excitation:
-    """Pulses whose harmonic q = `goal.harmonic` has the convex method's pattern for the goal.
+    """Find pulses whose harmonic has the convex method's pattern, with no phase shifter.
 
-    A pulse weighs that harmonic by sin(πq·duty) / (πq) · exp(−j2πq·centre), so its duty sets any
+    A pulse weighs harmonic q by sin(πq·duty) / (πq) · exp(−j2πq·centre), so its duty sets any
     amplitude and its centre any phase. The carrier and harmonic −q stay, and need filtering out.
 
+    Parameters
+    ----------
+    array
+        Any array. Its own `switching` is allowed for.
+    goal
+        A pencil beam, with any nulls and sidelobe regions. Its `harmonic` is q, and is not 0.
+    feed
+        The static weights: a number for each element, a weights file, or a taper such as
+        `{"taper": "chebyshev", "sidelobe": -30}`. By default they are equal.
+
+    Returns
+    -------
+    Excitation
+        The static weights, and each pulse's duty and start as shares of the period.
+
+    Examples
+    --------
     >>> from beamloop.model import evaluate, layouts
     >>> array, goal = layouts.line(8), Goal(beam_deg=20, harmonic=1)
     >>> round(evaluate(array, harmonic_beam(array, goal), goal).pointing_deg, 2)
