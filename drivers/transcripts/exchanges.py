@@ -143,6 +143,6 @@ def exchanges(scripts: Iterable[list[Event]], protocol: type[WireProtocol]) -> l
                     pending = pending[size:]
             elif event.kind == "received":
                 found[-1].reply += event.data
-            elif event.kind == "closed":
-                found[-1].closes = True
+        # The rest of a request may have been on its way as the instrument hung up.
+        found[-1].closes = not pending and any(event.kind == "closed" for event in script)
     return protocol.essential(sorted(found, key=lambda exchange: exchange.line))

@@ -45,9 +45,12 @@ def test_a_lost_link_comes_again_for_other_drivers(serve, part, lost):
     path, inside = serve()
     respond = inside.parts[part].respond
     drops = ["once"]
-    inside.parts[part].respond = lambda line, read: (
-        None if lost in line and drops and drops.pop() else respond(line, read)
-    )
+
+    def drop_once(line, read):
+        reply = respond(line, read)
+        return None if lost in line and drops and drops.pop() else reply
+
+    inside.parts[part].respond = drop_once
     with record(path, "t.jsonl") as tapped:
         live = scan(tapped)
     with replay(as_of_other_drivers()) as recorded:
