@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
+from statistics import fmean
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ..protocols import EMULATED
 from ..sdr.pluto import QUIET_DB
+from ..sdr.receiver import GAINS_DB
 from .exchanges import OPENING, Action, Exchange, WireProtocol, value_of
 
 _ACCESS = re.compile(rb"(READ|WRITE) (\S+) (?:((?:IN|OUT)PUT \S+|DEBUG|BUFFER) )?(\S+)(?: \d+)?")
@@ -61,6 +64,7 @@ class Iiod(WireProtocol):
     def __init__(self, record: Sequence[Exchange], emulator: Any) -> None:
         super().__init__(record, emulator)
         self._written: dict[_Attribute, str] = {}
+        self._is_refused: dict[_Attribute, bool] = {}
         self._read_backs = dict(reversed([*self._recorded_reads()]))
         self._values = {
             attribute: value_of(_content(reply).decode("latin-1").removesuffix(" dB"))
@@ -174,7 +178,7 @@ class Iiod(WireProtocol):
         if attribute and text is None and self._is_transmit_gain(attribute):
             return _counted(b"%d\0" % QUIET_DB)
         if attribute and text is not None:
-            self._ask_twin(request, attribute)
+            self._is_refused[attribute] = self._ask_twin(request, attribute).startswith(b"-")
         if recorded:
             return recorded.reply
         if not gist:
@@ -189,7 +193,14 @@ class Iiod(WireProtocol):
     def _is_transmit_gain(self, attribute: _Attribute) -> bool:
         """A radio that is found quiet keeps its manual gain, as the first release's always did."""
         is_radio = self._label(attribute.device) == "ad9361-phy"
-        return is_radio and str(attribute) == "OUTPUT voltage0 hardwaregain"
+        return is_radio and str(attribute) == "OUTPUT voltage0 hardwaregain" and self._kept_gain()
+
+    def _kept_gain(self) -> bool:
+        """Whether the recorded set-up, which ends with the buffers' count, left the gain alone."""
+        set_up = takewhile(lambda one: not one.request.startswith(b"SET"), self._record)
+        writes = filter(None, (_access(one.request) for one in set_up))
+        gains = [text for place, text in writes if str(place) == "INPUT voltage0 hardwaregain"]
+        return not any(text and value_of(text) == fmean(GAINS_DB) for text in gains)
 
     def _ask_twin(self, request: bytes, attribute: _Attribute) -> bytes:
         twin = self._twins.get(attribute.device, Element("device")).get("id", "none")
@@ -203,11 +214,12 @@ class Iiod(WireProtocol):
             return reply
         if attribute.name in _WIDEST:
             return _counted(_WIDEST[attribute.name].encode() + b"\0")
-        reply = self._ask_twin(request, attribute)
-        # The emulator may lack the attribute, or have refused a frequency that was taken.
-        if written is not None and (reply.startswith(b"-") or attribute.name == "frequency"):
+        # With its own ranges and starting state, the emulator may refuse what was taken.
+        if written is not None and self._is_refused.get(attribute):
             return _counted(written.encode("latin-1") + b"\0")
-        return reply
+        reply = self._ask_twin(request, attribute)
+        # A real device has more than the emulator, such as a second transmitter. That is off.
+        return _counted(b"0\0") if reply.startswith(b"-") else reply
 
     def _described(self) -> bytes:
         """The recorded description, with the attributes that the emulator's has beyond it."""

@@ -45,6 +45,7 @@ CASES = {
     "adar1000-tx-unbiased": {"beamformer": CHIPS | {"mode": "tx"}, "receiver": VNA},
     "adar1000-memory": {"receiver": VNA},
     "pluto": {"receiver": PLUTO},
+    "pluto-left-manual": {"receiver": PLUTO | {"gain": 24}},
     "pluto-5800": {
         "receiver": {"driver": "pluto", "uri": IIO, "samples": 256},
         "array": ARRAY | {"frequency": "5.8 GHz"},
@@ -148,6 +149,10 @@ def record_all(folder):
                 served_tables = tomllib.loads(served.text)
                 served_tables["receiver"].pop("dialect", None)
                 bench.write_text(tomli_w.dumps(served_tables))
+                if name == "pluto-left-manual":  # by an earlier run, at another gain
+                    earlier = Path(scratch, "earlier.toml")
+                    earlier.write_text(bench.read_text().replace("gain = 24", "gain = 18"))
+                    use(name, earlier)
                 with record(bench, transcript) as tapped:
                     read[name] = use(name, tapped)
             (folder / f"{name}.jsonl.xz").write_bytes(lzma.compress(transcript.read_bytes()))
