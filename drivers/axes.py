@@ -1,6 +1,7 @@
 """What the positioners' tables share: how an axis is mounted, and a second one."""
 
-from typing import Annotated
+import math
+from typing import Annotated, NamedTuple
 
 from pydantic import Field, StrictBool, field_validator
 
@@ -40,6 +41,16 @@ class Elevation(Mounting):
         return limits
 
 
+class Travel(NamedTuple):
+    """The positions that an axis can take, and what a refusal calls them and says of them."""
+
+    low_deg: float
+    high_deg: float
+    positions: str
+    """Such as "azimuths"."""
+    remark: str = ""
+
+
 class GimbalSettings(PositionerSettings):
     """A positioner that may have a second axis."""
 
@@ -66,6 +77,30 @@ class MotorSettings(GimbalSettings, Mounting):
         """Of each axis that there is."""
         return [self, self.elevation] if self.elevation else [self]
 
+    @property
+    def spans_deg(self) -> list[tuple[float, float]]:
+        """The least and the greatest position that each axis may be sent to."""
+        pairs = zip(self.mountings, (self.limits_deg, self.elevation_limits_deg), strict=False)
+        ends = [[mounting.position_deg(end) for end in limits or ()] for mounting, limits in pairs]
+        return [(min(pair), max(pair)) for pair in ends]
+
+    def check_travel(self, instrument: str, axis: int, travel: Travel) -> None:
+        """Refuse limits that an axis cannot reach, and name the `zero` with which it could."""
+        least, most = self.spans_deg[axis]
+        low, high = round(travel.low_deg, 3), round(travel.high_deg, 3)
+        if low <= round(least, 3) and round(most, 3) <= high:
+            return
+        zero = self.mountings[axis].zero_deg
+        cure = _cure(zero, zero + low - least, zero + high - most) or (
+            f"narrow them to a span of {high - low:g}°"
+        )
+        table = "positioner.elevation" if axis else "positioner"
+        remark = f" ({travel.remark})" if travel.remark else ""
+        raise InputError(
+            f"[{table}] limits: they need {travel.positions} {least:zg}° to {most:zg}°, and "
+            f"{instrument} has {low:zg}° to {high:zg}°{remark}: {cure}"
+        )
+
     def positions_deg(self, angle_deg: float, elevation_deg: float) -> list[float]:
         """Where each axis must go for a direction within the limits."""
         self.check_direction(angle_deg, elevation_deg)
@@ -76,3 +111,20 @@ class MotorSettings(GimbalSettings, Mounting):
         """The angle and elevation at those positions."""
         raised = self.elevation.angle_deg(positions_deg[1]) if self.elevation else 0.0
         return self.angle_deg(positions_deg[0]), raised
+
+
+def _cure(zero_deg: float, lowest_deg: float, highest_deg: float) -> str | None:
+    """What to do about a `zero` that is outside the range in which the limits fit."""
+    if lowest_deg > highest_deg:
+        return None
+    middle = (lowest_deg + highest_deg) / 2
+    if highest_deg - lowest_deg >= 1:
+        middle = round(middle)
+    cure = (
+        f"narrow them, or mount the array to face the source at zero = {middle:zg} "
+        f"(any from {lowest_deg:zg} to {highest_deg:zg} will do)"
+    )
+    same_bearing = zero_deg + 360 * math.ceil((lowest_deg - zero_deg) / 360)
+    if same_bearing <= highest_deg:
+        cure += f"; as it is mounted, zero = {same_bearing:zg} will do if it turns that far"
+    return cure

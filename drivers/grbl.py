@@ -1,7 +1,6 @@
-"""Stepper motors behind a GRBL 1.1 controller, on a serial port."""
+"""Stepper motors behind a GRBL 1.1 or FluidNC controller, on a serial port."""
 
 import math
-import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,22 +8,27 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from ..model.errors import InputError, InstrumentError
+from ..model.errors import InputError, InstrumentError, note
 from ..model.support.toml_tables import Number
 from .addresses import canonical
-from .axes import Elevation, MotorSettings
-from .parking import Logbook
+from .axes import Elevation, MotorSettings, Travel
+from .grbl_link import Alarm, GrblLink, Status
+from .grbl_machine import Machine
+from .motion import Axis, Guard, Sighting
+from .parking import Logbook, Receipt
 from .protocols import LinkError, Setup
-from .serial_port import Port
 
-_AXES = "XYZ"
 _Letter = Literal["X", "Y", "Z"]
 _Positive = Annotated[Number, Field(gt=0)]
-_BOOT_S = 2.5  # an Arduino's boot loader runs first
 _HOMING_S = 300.0
-_RESET, _HOLD, _REPORT = b"\x18", b"!", b"?"
-_NEVER_RELEASE = "255"
-_REPORTS_PER_OFFSET = 30  # at least one of so many has the work offset
+_NEVER_RELEASE = 255
+_SLACK_DEG = 1.0  # it stops on the nearest step: within half of 1.8°, even with no gears
+_MODES = ("G21", "G90", "G94")  # millimetres, absolute positions, and a feed a minute
+_REPORTS_PER_OFFSET = 30  # at least one of so many has the work offset, and one the overrides
+_WAITING = {
+    "Hold": "the controller is in a feed hold: check its hold button",
+    "Door": "the controller's safety door is open",
+}
 
 
 class GrblElevation(Elevation):
@@ -57,14 +61,6 @@ class GrblSettings(MotorSettings):
         return Grbl(self)
 
 
-class _Line(Port):
-    def __init__(self, settings: GrblSettings) -> None:
-        super().__init__("GRBL", settings.port, settings.timeout_s, "positioner")
-
-    def fault(self, problem: str) -> LinkError:
-        return LinkError(f"{self.name}: {problem}")
-
-
 class Grbl:
     """Opening the port resets the controller, which forgets where it is.
 
@@ -73,106 +69,159 @@ class Grbl:
     """
 
     def __init__(self, settings: GrblSettings) -> None:
-        self._settings, self._scales = settings, settings.scales
-        self._port = _Line(settings)
+        self._settings = settings
+        self._scales = settings.scales
+        self._link = GrblLink(settings.port, settings.timeout_s, list(self._scales))
+        self._name = self._link.name
+        axes = [
+            Axis(letter, span, settings.tolerance_deg, max(_SLACK_DEG, settings.tolerance_deg))
+            for letter, span in zip(self._scales, settings.spans_deg, strict=True)
+        ]
+        self._guard = Guard(self._name, axes, self._sight, self._halt, settings.timeout_s)
         self._logbook: Logbook | None = None
-        self._work_offset = dict.fromkeys(_AXES, 0.0)
-        self._origin = dict.fromkeys(_AXES, 0.0)  # the machine's coordinates at position 0
-        self._release = _NEVER_RELEASE
+        self._origin = dict.fromkeys(self._scales, 0.0)  # the machine's coordinates at position 0
+        self._here = dict(self._origin)  # and at the last report
+        self._owners_release: int | None = None  # for as long as it is changed
         self._knows_position = False
+        self._is_halted = False
         try:
             self._start()
         except BaseException:
             with suppress(InstrumentError):
-                self._port.write(_HOLD + _RESET)  # it may be homing
-            self._port.close()
+                if self._owners_release is not None or self._link.is_busy:  # it may be homing
+                    self._halt(at_once=True)
+            self.close()
             raise
 
     def _fault(self, problem: str) -> InstrumentError:
-        return InstrumentError(f"{self._port.name}: {problem}")
+        return InstrumentError(f"{self._name}: {problem}")
 
     def _start(self) -> None:
-        self._await_greeting()
-        build = "".join(self._command("$I", optional=True))
-        self.identity = f"GRBL {build} at {self._settings.port}"
-        if self._settings.home:
-            self._command("$H", _HOMING_S)
-        state, machine = [self._status() for _ in range(_REPORTS_PER_OFFSET)][-1]
-        if state == "Alarm":
-            raise self._fault("is locked until it is homed: set [positioner] home = true")
-        if not self._settings.home:
-            self._logbook = Logbook(self._port.name, build, canonical(self._settings.port))
+        """Take it from whatever state it is in to a known one. Nothing moves before the checks."""
+        settings = self._settings
+        self._is_halted = False
+        was_moving = self._link.wake()
+        self._check_state()
+        self._machine = machine = Machine(self._link)
+        self._fastest_feed = min(map(machine.fastest_feed, self._scales))
+        self._receipt = Receipt(machine.build, canonical(settings.port))
+        self.identity = f"GRBL {machine.build} at {settings.port}"
+        if settings.home:
+            self._check_travel({letter: machine.home_mm(letter) for letter in self._scales})
+        else:
+            self._logbook = Logbook(self._name, machine.build, canonical(settings.port))
+            if was_moving:
+                self._logbook.write(None)
+                raise self._fault("it was moving when it was connected, and has been stopped")
+            self._check_unlocked()
+        self._hold_motors()
+        if settings.home:
+            self._home()
+        status = self._set_modes()
+        if status.switches:
+            raise self._fault(
+                f"the limit switch of {' and '.join(status.switches)} is pressed: move it off the "
+                "switch by hand; if it is not on one, check the wiring and $5"
+            )
+        if self._logbook:
             away = self._logbook.read()
-            self._origin |= {a: machine[a] - away.get(a, 0) * k for a, k in self._scales.items()}
-        held = dict(line.split("=", 1) for line in self._command("$$") if "=" in line)
-        if held.get("$1") != _NEVER_RELEASE:
-            self._release = held.get("$1", _NEVER_RELEASE)
-            self._command(f"$1={_NEVER_RELEASE}")
-        self._command("G21 G90")
+            for letter, scale in self._scales.items():
+                self._origin[letter] = status.machine_mm[letter] - away.get(letter, 0) * scale
+        else:
+            self._check_travel(dict(status.machine_mm))  # a fork of GRBL may put home elsewhere
         self._knows_position = True
 
-    def _await_greeting(self) -> None:
-        """It may begin with junk. A board that the port did not reset is told to."""
-        for prompt, wait_s in ((b"", _BOOT_S), (_RESET, self._settings.timeout_s)):
-            self._port.write(prompt)
-            if self._port.read_until(b"Grbl", time.monotonic() + wait_s) is not None:
-                return
-        raise self._fault("there is no GRBL on this port: check its name, and 115200 baud")
+    def _check_state(self) -> None:
+        """A reset ends every state but these, in which it would answer no command."""
+        state = self._link.status().state
+        if state in _WAITING:
+            raise self._fault(_WAITING[state])
+        if state == "Run":
+            self._link.hold()
+            raise self._fault(
+                "it moves by itself after a reset: clear its startup lines, $N0 and $N1"
+            )
 
-    def _line(self, awaited: str, deadline: float) -> str:
-        line = self._port.read_until(b"\n", deadline)
-        if line is None:
-            raise self._port.fault(f'no answer to "{awaited}": check its cable')
-        text = line.decode(errors="replace").strip()
-        if "Grbl" in text:
-            raise self._port.fault("it restarted, and lost its position")
-        if text.startswith("ALARM"):
-            raise self._fault(f"stopped with {text}: check its limit switches and soft limits")
-        return text
+    def _check_unlocked(self) -> None:
+        if self._link.status().state != "Alarm":
+            return
+        if self._machine.can_home:
+            raise self._fault("is locked until it is homed: set [positioner] home = true")
+        raise self._fault(
+            "an earlier alarm or sleep has locked it, and it may have lost steps: "
+            "turn it to its starting place by hand, and send it $X"
+        )
 
-    def _command(self, command: str, longer_s: float = 0, optional: bool = False) -> list[str]:
-        """The lines that come before its "ok"."""
-        self._port.write(command.encode() + b"\n")
-        deadline, lines = time.monotonic() + self._settings.timeout_s + longer_s, []
-        while (line := self._line(command, deadline)) != "ok":
-            if line.startswith("error"):
-                if optional:
-                    return []
-                raise self._fault(f'"{command}" was refused with "{line}"')
-            lines += [line] * line.startswith(("$", "[VER"))
-        return lines
+    def _check_travel(self, homes_mm: dict[str, float | None]) -> None:
+        for axis, (letter, scale) in enumerate(self._scales.items()):
+            if ends_mm := self._machine.travel_mm(letter, homes_mm[letter]):
+                remark = f"from its homing switch over the {self._machine.travel_setting(letter)}"
+                travel = Travel(ends_mm[0] / scale, ends_mm[1] / scale, "positions", remark)
+                self._settings.check_travel(f"{letter} of the {self._name}", axis, travel)
 
-    def _status(self) -> tuple[str, dict[str, float]]:
-        """Its state, and its machine coordinates."""
-        self._port.write(_REPORT)
-        deadline = time.monotonic() + self._settings.timeout_s
-        while not (report := re.fullmatch(r"<([\w:]+)\|(.*)>", self._line("?", deadline))):
-            pass
-        fields = {
-            name: dict(zip(_AXES, map(float, re.findall(r"-?\d+\.?\d*", values)), strict=False))
-            for name, values in re.findall(r"(MPos|WPos|WCO):([^|]+)", report[2])
+    def _home(self) -> None:
+        if not self._machine.can_home:
+            raise self._fault("its homing is turned off ($22=0): turn it on, or set home = false")
+        self._link.command("$H", _HOMING_S)
+
+    def _set_modes(self) -> Status:
+        """A startup line, which runs after a reset and after homing, may have changed any."""
+        self._link.command(" ".join(_MODES))
+        modes = " ".join(self._link.command("$G")).replace(":", " ").split()
+        if not set(_MODES) <= set(modes):
+            raise self._fault(
+                f'it was sent "{" ".join(_MODES)}", and is in "{" ".join(modes[1:])}"'
+            )
+        status = [self._link.status() for _ in range(_REPORTS_PER_OFFSET)][-1]
+        if self._link.feed_percent != 100:
+            raise self._fault(f"its feed override is {self._link.feed_percent}% after a reset")
+        return status
+
+    def _hold_motors(self) -> None:
+        """Else they let go 25 ms after each move, and the table may slip unseen."""
+        release = self._machine.release_ms
+        if release is None:
+            return
+        if release == _NEVER_RELEASE:  # as its owner has it, or as a run that was cut off left it
+            if self._owners_release is None:
+                self._owners_release = self._receipt.read()
+            return
+        self._receipt.write(release)
+        self._owners_release = release
+        self._machine.set_release(_NEVER_RELEASE)
+
+    def _positions_deg(self, status: Status) -> dict[str, float]:
+        return {
+            letter: (status.machine_mm[letter] - self._origin[letter]) / scale
+            for letter, scale in self._scales.items()
         }
-        self._work_offset |= fields.get("WCO", {})
-        work = {a: at + self._work_offset[a] for a, at in fields.get("WPos", {}).items()}
-        if not self._scales.keys() <= (machine := fields.get("MPos", work)).keys():
-            raise self._port.fault(f'"{report[0]}" gives no position')
-        return report[1], machine
 
-    def _positions_deg(self, machine: dict[str, float]) -> dict[str, float]:
-        return {a: (machine[a] - self._origin[a]) / scale for a, scale in self._scales.items()}
+    def _sight(self) -> Sighting:
+        try:
+            status = self._link.status()
+        except Alarm as alarm:
+            self._guard.trip(alarm.what, alarm.advice)
+        self._here = status.machine_mm
+        positions = list(self._positions_deg(status).values())
+        remark = _WAITING.get(status.state, f'the controller is in the state "{status.state}"')
+        return Sighting(positions, not self._link.is_busy, status.switches, remark)
 
     @contextmanager
     def _moving(self) -> Iterator[None]:
         """Only a positioner that can be homed is worth trying again after a lost link."""
+        self._guard.check_not_tripped()  # before it would be homed
         try:
             if not self._knows_position:
-                self._port.close()
+                self._link.close()
                 self._start()
             if self._logbook:
                 self._logbook.write(None)
             yield
         except InstrumentError as fault:
             self._knows_position = False
+            if self._link.is_open and not self._is_halted:
+                with suppress(InstrumentError):  # nothing watches the move any more
+                    self._halt(at_once=True)
             if isinstance(fault, LinkError) and not self._settings.home:
                 raise InstrumentError(str(fault)) from None
             raise
@@ -186,47 +235,79 @@ class Grbl:
         return self._settings.direction_deg(reached)
 
     def _go(self, targets_deg: list[float]) -> list[float]:
-        settings, scales = self._settings, self._scales
         with self._moving():
-            here = self._status()[1]
-            there = {
-                axis: self._origin[axis] + target * scale
-                for (axis, scale), target in zip(scales.items(), targets_deg, strict=True)
-            }
-            feed = settings.speed_deg_per_s * min(scales.values())
-            travel_s = math.hypot(*(there[axis] - here[axis] for axis in scales)) / feed
-            words = " ".join(f"{a}{at - self._work_offset[a]:.3f}" for a, at in there.items())
-            self._command(f"G1 {words} F{60 * feed:.3f}")  # its "ok" means queued
-            self._command("G4 P0.01", longer_s=4 * travel_s)
-            reached = self._positions_deg(self._status()[1])
-            if (miss_deg := math.dist(reached.values(), targets_deg)) > settings.tolerance_deg:
-                raise self._fault(f"stalled on the way to {words}: it is {miss_deg:.2f}° short")
+            reached = self._guard.move(targets_deg, lambda: self._send_to(targets_deg))
             if self._logbook:
-                self._logbook.write(reached)
-        return list(reached.values())
+                self._logbook.write(dict(zip(self._scales, reached, strict=True)))
+        return reached
+
+    def _send_to(self, targets_deg: list[float]) -> float:
+        """Begin a move, and return the seconds that it should take."""
+        there = {
+            letter: self._origin[letter] + target * scale
+            for (letter, scale), target in zip(self._scales.items(), targets_deg, strict=True)
+        }
+        feed = 60 * self._settings.speed_deg_per_s * min(self._scales.values())
+        offset = self._link.work_offset_mm
+        words = " ".join(f"{letter}{at - offset[letter]:.3f}" for letter, at in there.items())
+        try:
+            self._link.command(f"G1 {words} F{feed:.3f}")  # its "ok" means queued
+        except Alarm as alarm:
+            self._guard.trip(alarm.what, alarm.advice)
+        self._link.send("G4 P0.01")  # and this one's, that the move is over
+        length_mm = math.hypot(*(at - self._here[letter] for letter, at in there.items()))
+        return 60 * length_mm / min(feed, self._fastest_feed)
+
+    def _halt(self, at_once: bool) -> None:
+        """Brake and note where it came to rest, or else cut the steps. Then clear the queue."""
+        knew_position = self._knows_position
+        self._knows_position = False
+        try:
+            if knew_position and not at_once:
+                status = self._link.brake()
+                if self._logbook:
+                    with suppress(OSError):  # the next run is then told that the position is lost
+                        self._logbook.write(self._positions_deg(status))
+        finally:
+            self._link.reset()
+            self._is_halted = True
 
     def make_safe(self) -> None:
-        """Brake, note where it came to rest, and clear the queue of moves."""
-        knew, self._knows_position = self._knows_position, False
-        self._port.write(_HOLD)
-        if knew:
-            deadline = time.monotonic() + self._settings.timeout_s
-            while (status := self._status())[0] not in ("Idle", "Hold:0"):
-                if time.monotonic() > deadline:
-                    raise self._fault(f'is still in the state "{status[0]}"')
-            if self._logbook:
-                with suppress(OSError):  # the next run is then told that the position is lost
-                    self._logbook.write(self._positions_deg(status[1]))
-        self._port.write(_RESET)
+        if self._is_halted:
+            return
+        try:
+            self._halt(at_once=False)
+        except LinkError:  # once more, on a port that is opened anew
+            if not self._is_halted:
+                self._link.close()
+                self._halt(at_once=True)
 
     def close(self) -> None:
-        """After a fault the motors go on holding, so that the logbook stays true."""
+        """It is parked only after a good run: after a fault, the way back may be the danger."""
         try:
-            if self._knows_position:
-                if self._logbook:
-                    self._go([0.0] * len(self._scales))
-                    self._logbook.clear()
-                if self._release != _NEVER_RELEASE:
-                    self._command(f"$1={self._release}")
+            if self._knows_position and self._logbook:
+                self._go([0.0] * len(self._scales))
+                self._logbook.clear()
         finally:
-            self._port.close()
+            try:
+                self._restore_release()
+            finally:
+                self._link.close()
+
+    def _restore_release(self) -> None:
+        """GRBL heeds it only after its next move or reset, so the motors hold until then."""
+        release = self._owners_release
+        if release is None:
+            return
+        self._owners_release = None
+        with suppress(InstrumentError):
+            if not self._link.is_open:  # it may have been plugged in again
+                self._halt(at_once=True)
+            if self._knows_position or self._is_halted:
+                self._machine.set_release(release)
+                self._receipt.clear()
+                return
+        note(
+            f"{self._name}: {self._machine.release_setting} could not be put back to {release}, "
+            "so its motors stay powered: the next run puts it back"
+        )

@@ -1,13 +1,20 @@
-"""Where a positioner with no sense of its own position was left."""
+"""What one run must tell the next: where a positioner was left, and what it has yet to put back."""
 
 import hashlib
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 
 from ..model.errors import InstrumentError, note
 
 _SIZE = 512
+
+
+def _state_file(kind: str, identity: str) -> Path:
+    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+    key = hashlib.sha256(identity.encode()).hexdigest()[:16]
+    return home / "beamloop" / f"{kind}-{key}.json"
 
 
 class Logbook:
@@ -18,9 +25,8 @@ class Logbook:
     """
 
     def __init__(self, name: str, identity: str, port: str) -> None:
-        home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
-        key = hashlib.sha256(identity.encode()).hexdigest()[:16]
-        self._name, self._path = name, home / "beamloop" / f"positioner-{key}.json"
+        self._name = name
+        self._path = _state_file("positioner", identity)
         self._port = port
 
     def read(self) -> dict[str, float]:
@@ -59,3 +65,31 @@ class Logbook:
 
     def clear(self) -> None:
         self._path.unlink(missing_ok=True)
+
+
+class Receipt:
+    """The owner's value of a stored setting, kept in a file for as long as a run has changed it.
+
+    After a kill or a pulled cable, the next run puts it back. A disk that cannot be written costs
+    only that, and is no fault.
+    """
+
+    def __init__(self, identity: str, port: str) -> None:
+        self._path = _state_file("setting", f"{identity} at {port}")  # stock boards are all alike
+
+    def read(self) -> int | None:
+        try:
+            return int(json.loads(self._path.read_bytes())["value"])
+        except (OSError, ValueError, KeyError, TypeError, OverflowError):
+            return None
+
+    def write(self, value: int) -> None:
+        if value == self.read():  # a kill must not find the file half written
+            return
+        with suppress(OSError):
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            self._path.write_text(json.dumps({"format_version": 1, "value": value}), "utf-8")
+
+    def clear(self) -> None:
+        with suppress(OSError):
+            self._path.unlink()

@@ -4,23 +4,28 @@ import re
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
-import numpy as np
 from pydantic import field_validator
 
 from ..model.errors import InputError, InstrumentError
-from ..model.units import Reals
 from .addresses import way_to
-from .axes import MotorSettings, Mounting
+from .axes import MotorSettings
 from .logs import Traffic
+from .motion import Axis, Guard, Sighting
 from .protocols import LinkError, Setup
+from .rotctld_scales import Scale, has_limits, read_scales
 
-_SAME_DEG = 0.005  # rotctld takes and reports hundredths, so half of one tells two apart
-_JITTER_DEG = 0.011  # the last digit may flicker at rest
-_AT_REST_S = 0.3  # longer than a rotator takes to start, or to turn back from an overshoot
-_FIRST_PAUSE_S = 0.002
-_LONGEST_PAUSE_S = 0.05
-_LONGEST_MOVE = 120  # in time-outs: 10 minutes by default, more than a full turn takes
+_COAST_DEG = 3.0  # half a second of a mast at its usual 6° a second
+_LONGEST_REPLY = 65536
+_CANNOT = ("RPRT -4", "RPRT -11")  # "not implemented" and "not available"
+_REFUSALS = {  # Hamlib's rig_errcode_e
+    "RPRT -1": "rotctld takes that as out of range",
+    "RPRT -5": "the rotator's controller did not answer rotctld",
+    "RPRT -6": "rotctld cannot use its port to the rotator's controller",
+    "RPRT -8": "rotctld did not understand the rotator's controller: check its model number",
+    **dict.fromkeys(_CANNOT, "this model of rotator cannot do that"),
+}
 
 
 class RotctldSettings(MotorSettings):
@@ -41,147 +46,128 @@ class RotctldSettings(MotorSettings):
 class Rotctld:
     def __init__(self, settings: RotctldSettings) -> None:
         self._settings = settings
+        self._name = f"positioner (rotctld at {settings.address})"
+        self._traffic = Traffic(__name__, self._name)
         self._socket: socket.socket | None = None
+        self._has_answered = False
+        self._elevation_deg = 0.0  # as last reported
         self.identity = f"Hamlib rotctld at {settings.address}"
         try:
-            self._check_limits()
-            self._elevation_deg = self._position()[1]
+            self._scales = self._read_scales()
+            self._guard = Guard(
+                self._name, self._axes(), self._sight, self._halt, settings.timeout_s
+            )
+            self._guard.stop_any_move()
+            self._kept_elevation_deg = self._scales[1].clip(self._elevation_deg)
+            for axis, scale in enumerate(self._scales[: len(settings.mountings)]):
+                settings.check_travel(f"the {self._name}", axis, scale.travel)
         except BaseException:
             self.close()
             raise
 
-    def _fault(self, problem: str, kind: type[InstrumentError] = InstrumentError) -> Exception:
-        return kind(f"positioner (rotctld at {self._settings.address}): {problem}")
+    def _axes(self) -> list[Axis]:
+        tolerance_deg = self._settings.tolerance_deg
+        slack_deg = max(_COAST_DEG, 2 * tolerance_deg)
+        rows = zip(("azimuth", "elevation"), self._settings.spans_deg, self._scales, strict=False)
+        return [
+            Axis(name, span, tolerance_deg, slack_deg, scale.step_deg, may_wrap=True)
+            for name, span, scale in rows
+        ]
 
     def _ask(self, command: str, is_whole: Callable[[list[str]], bool]) -> list[str]:
         """The lines of the reply. A broken exchange drops the connection, and its late reply."""
-        traffic = Traffic(__name__, f"positioner (rotctld at {self._settings.address})")
-        deadline, reply = time.monotonic() + self._settings.timeout_s, ""
+        deadline = time.monotonic() + self._settings.timeout_s
+        reply = ""
         try:
             if self._socket is None:
                 host, port = way_to(self._settings.address).rsplit(":", 1)
                 address = (host.strip("[]"), int(port))
                 self._socket = socket.create_connection(address, self._settings.timeout_s)
-            traffic.sent(command)
+            self._traffic.sent(command)
             self._socket.sendall(command.encode() + b"\n")
             while True:
                 self._socket.settimeout(max(deadline - time.monotonic(), 1e-3))
-                if not (chunk := self._socket.recv(4096)) or len(reply) > 65536:
+                if not (chunk := self._socket.recv(4096)) or len(reply) > _LONGEST_REPLY:
                     raise ConnectionError("the connection closed")
                 reply += chunk.decode(errors="replace")
                 lines = [line.strip() for line in reply.split("\n")[:-1]]
                 if lines and (lines[-1].startswith("RPRT") or is_whole(lines)):
-                    traffic.received(reply)
+                    self._traffic.received(reply)
+                    self._has_answered = True
                     return lines
         except BaseException as error:
             self.close()
-            if isinstance(error, OSError):
-                problem = f'no answer to "{command}" ({error.strerror or error})'
-                raise self._fault(
-                    f"{problem}: check that rotctld runs at that address", LinkError
-                ) from None
-            raise
+            if not isinstance(error, OSError):
+                raise
+            problem = f'{self._name}: no answer to "{command}" ({error.strerror or error})'
+            if self._has_answered:
+                raise LinkError(f"{problem}, though it had answered before") from None
+            raise LinkError(f"{problem}: check that rotctld runs at that address") from None
 
-    def _command(self, command: str) -> None:
-        if (reply := self._ask(command, bool)[0]) != "RPRT 0":
-            raise self._fault(f'"{command}" was refused with "{reply}"')
+    def _unexpected(self, command: str, lines: list[str]) -> str:
+        reply = " ".join(lines)[:60]
+        meaning = f": {_REFUSALS[reply]}" if reply in _REFUSALS else ""
+        return f'{self._name}: "{command}" was answered with "{reply}"{meaning}'
 
-    def _numbers(self, command: str, lines: list[str]) -> tuple[float, float]:
+    def _command(self, command: str, harmless: tuple[str, ...] = ()) -> None:
+        lines = self._ask(command, bool)
+        if lines[0] not in ("RPRT 0", *harmless):
+            raise InstrumentError(self._unexpected(command, lines))
+
+    def _read_scales(self) -> list[Scale]:
+        """Each dump has a connection of its own, for their lengths vary with the version."""
+        axes = len(self._settings.mountings)
+        state = self._ask("\\dump_state", lambda lines: len(lines) >= 2 + 2 * axes)
+        self.close()
+        if state[0].startswith("RPRT"):
+            return [Scale(), Scale()]
+        if not has_limits(state, axes):
+            raise LinkError(self._unexpected("\\dump_state", state))
+        caps = []
+        with suppress(LinkError):  # a program that only imitates rotctld may not know it
+            caps = self._ask("\\dump_caps", lambda lines: lines[-1].startswith("Overall"))
+        self.close()
+        return read_scales(state, caps, self._settings.spans_deg[0])
+
+    def _sight(self) -> Sighting:
+        lines = self._ask("p", lambda lines: len(lines) >= 2)
         if len(lines) != 2 or not all(re.fullmatch(r"[-+]?\d+\.?\d*", line) for line in lines):
             self.close()
-            raise self._fault(f'"{command}" was answered with "{" ".join(lines)[:60]}"', LinkError)
-        return float(lines[0]), float(lines[1])
-
-    def _position(self) -> tuple[float, float]:
-        return self._numbers("p", self._ask("p", lambda lines: len(lines) >= 2))
-
-    def _check_limits(self) -> None:
-        # Every version gives the limits on lines 3 to 6; how many lines follow varies.
-        settings = self._settings
-        wanted: list[tuple[str, str, Mounting, tuple[float, float]]]
-        wanted = [("azimuths", "positioner", settings, settings.limits_deg)]
-        if second := settings.elevation:
-            wanted.append(("elevations", "positioner.elevation", second, second.limits_deg))
-        lines = self._ask("\\dump_state", lambda lines: len(lines) >= 2 + 2 * len(wanted))
-        self.close()
-        if lines[0].startswith("RPRT"):
-            return
-        values = [line.split("=")[-1] for line in lines]
-        for row, (what, table, mounting, limits) in enumerate(wanted, start=1):
-            low, high = self._numbers("\\dump_state", values[2 * row : 2 * row + 2])
-            least, most = sorted(map(mounting.position_deg, limits))
-            if least < low or most > high:
-                raise InputError(
-                    f"[{table}] limits: they need {what} {least:g}° to {most:g}°, and "
-                    f"the rotator has {low:g}° to {high:g}°: narrow them, or set zero"
-                )
+            kind = InstrumentError if lines[0] in _CANNOT else LinkError
+            raise kind(self._unexpected("p", lines))
+        self._elevation_deg = float(lines[1])
+        positions = [self._scales[0].position_deg(float(lines[0])), self._elevation_deg]
+        return Sighting(positions[: len(self._settings.mountings)])
 
     def move_to(self, angle_deg: float) -> float:
         return self.point_at(angle_deg, 0)[0]
 
     def point_at(self, angle_deg: float, elevation_deg: float) -> tuple[float, float]:
         positions = self._settings.positions_deg(angle_deg, elevation_deg)
-        targets = np.array([float(f"{position:.2f}") for position in positions])  # as sent
-        azimuth, elevation = [*targets, self._elevation_deg][:2]  # one axis leaves the other be
-        self._command(f"P {azimuth:.2f} {elevation:.2f}")  # it answers before it moves
-        misses = self._wait_for(targets)
-        if self._settings.settle_s:
-            time.sleep(self._settings.settle_s)
-            misses = self._misses(targets)
-        return self._settings.direction_deg((targets + misses).tolist())
+        sent = [float(f"{position:.2f}") for position in positions]
+        azimuth, elevation = [*sent, self._kept_elevation_deg][:2]  # one axis leaves the other be
+        reached = self._guard.move(
+            [scale.aim_deg(target) for scale, target in zip(self._scales, sent, strict=False)],
+            lambda: self._command(f"P {azimuth:.2f} {elevation:.2f}"),  # it answers before it moves
+            self._settings.settle_s,
+        )
+        return self._settings.direction_deg(reached)
 
-    def _misses(self, targets: Reals) -> Reals:
-        """A rotator may report −10° as 350°."""
-        return (self._position()[: len(targets)] - targets + 180) % 360 - 180
+    def _halt(self, at_once: bool) -> None:
+        """A rotator has one way to stop. A model with none is of use until it is in danger."""
+        self._stop(harmless=() if at_once else _CANNOT)
 
-    def _wait_for(self, targets: Reals) -> Reals:
-        """It has arrived when it stays on the target, or has come to rest within the tolerance."""
-        settings = self._settings
-        least_move_deg = max(_JITTER_DEG, settings.tolerance_deg / 20)
-        started = moved_at = time.monotonic()
-        last = nearest = np.full(len(targets), np.inf)
-        was_on_target = False
-        pause_s = _FIRST_PAUSE_S
-        rested_s = 0.0  # by the pauses and not the clock, so that a transcript replays at any speed
-        while True:
-            asked_at = time.monotonic()
-            misses = self._misses(targets)
-            if np.abs(misses - last).max() >= least_move_deg:
-                moved_at = time.monotonic()
-                last = misses
-                rested_s = 0.0
-            # A slow approach differs from a sensor's jitter in that it keeps coming nearer.
-            if np.any(np.abs(misses) < nearest - _SAME_DEG):
-                nearest = np.minimum(nearest, np.abs(misses))
-                rested_s = 0.0
-            on_target = np.abs(misses).max() < _SAME_DEG
-            is_near = np.abs(misses).max() <= settings.tolerance_deg
-            # One report on the target may be of a rotator that is passing through it.
-            if (on_target and was_on_target) or (is_near and rested_s > _AT_REST_S):
-                return misses
-            is_stuck = not is_near and asked_at - moved_at > settings.timeout_s
-            if is_stuck or asked_at - started > _LONGEST_MOVE * settings.timeout_s:
-                raise self._fault(
-                    f"stalled at {_spoken(targets + misses)} on the way to {_spoken(targets)}"
-                )
-            was_on_target = on_target
-            if on_target:
-                pause_s = _FIRST_PAUSE_S
-            time.sleep(pause_s)
-            rested_s += pause_s
-            pause_s = min(1.5 * pause_s, _LONGEST_PAUSE_S)
+    def _stop(self, harmless: tuple[str, ...]) -> None:
+        try:
+            self._command("S", harmless)
+        except InstrumentError:  # once more, on a new connection
+            self.close()
+            self._command("S", harmless)
 
     def make_safe(self) -> None:
-        try:
-            self._command("S")
-        except InstrumentError:  # once more, on a new connection
-            self._command("S")
+        self._stop(harmless=())
 
     def close(self) -> None:
         if self._socket is not None:
             self._socket.close()
             self._socket = None
-
-
-def _spoken(positions: Reals) -> str:
-    return "azimuth " + " and elevation ".join(f"{position:zg}°" for position in positions.round(2))

@@ -21,10 +21,15 @@ class Port:
         self.name, self.timeout_s = f"{role} ({kind} at {address})", timeout_s
         self._address, self._heard = address, b""
         self._serial: Any = None
+        self._was_open = False  # then its name is not to blame
         self._traffic = Traffic(__name__, self.name)
 
     def fault(self, problem: str) -> InstrumentError:
         return InstrumentError(f"{self.name}: {problem}")
+
+    @property
+    def is_open(self) -> bool:
+        return self._serial is not None
 
     def _open(self) -> Any:
         import serial
@@ -44,9 +49,10 @@ class Port:
     def _talking(self) -> Iterator[Any]:
         try:
             self._serial = self._serial or self._open()
+            self._was_open = True
             yield self._serial
         except Exception as error:  # pyserial lets OSError and termios.error through, too
-            if self._serial is None:
+            if not self._was_open:
                 problem = "cannot be opened ({}): check the port's name, and that it is not in use"
             else:
                 problem = "the port is gone ({}): check that the board is still plugged in"

@@ -16,6 +16,7 @@ _FOUR = {"array": {"count": 4}, "beamformer": {"mode": "tx", "chips": {"BEAM0": 
 _LOW = {"array": {"spacing": "30 mm", "frequency": "5 GHz"}}
 _GRBL = {"driver": "grbl", "address": None, "port": "socket://127.0.0.1:1", "speed": 2000}
 _TILT = {"elevation": {"limits": [-20, 20], "zero": 20}}
+_HOMED = {"home": True, "zero": -100, "elevation": {"limits": [-20, 20], "zero": -30}}
 _COARSE = {"loop": {"step": 30}}
 _CUT = "--start -30 --stop 30 --step 10"
 
@@ -67,7 +68,7 @@ SCENARIOS = {
         "measure a.csv b.csv --start -10 --stop 10 --step 10 --elevation 0 10",
         "zva",
         _TX,
-        {"positioner": _GRBL | _TILT | {"home": True}},
+        {"positioner": _GRBL | _HOMED},
     ),
     "steppers": _vna(f"measure a.csv b.csv {_CUT}", "cmt", _TX, {"positioner": _GRBL}),
     "librevna": _vna(f"measure a.csv b.csv {_CUT}", "librevna", _LOW, _TX),

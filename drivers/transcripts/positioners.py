@@ -47,6 +47,7 @@ class Grbl(WireProtocol):
         offset = re.search(r"WCO:([-\d.,]+)", said)
         self._offset = offset[1] if offset else "0.000,0.000,0.000"
         self._settings = dict(reversed(re.findall(r"^(\$\d+)=(\S+)", said, re.MULTILINE)))
+        self._modes: list[str] = []
 
     @staticmethod
     def request_size(data: bytes) -> int:
@@ -66,6 +67,8 @@ class Grbl(WireProtocol):
             return Action("the command to home")
         if setting := re.fullmatch(r"(\$\d+)=(.+)", line):
             self._settings[setting[1]] = setting[2]
+        if re.fullmatch(r"(G\d+)+", line):
+            self._modes = re.findall(r"G\d+", line)
         words = re.findall(r"([XYZ])(-?\d+\.?\d*)", line)
         if not words or (line.startswith("$") and not line.startswith("$J=")):
             return None
@@ -90,6 +93,8 @@ class Grbl(WireProtocol):
             return _GREETING
         if _REAL_TIME.match(request):
             return b""
+        if gist == b"$G":
+            return f"[GC:{' '.join(self._modes)} M5 M9 T0 F0 S0]\r\n".encode() + _OK
         if gist == b"$#":
             return f"[G54:{self._offset}]\r\n[G92:0.000,0.000,0.000]\r\n".encode() + _OK
         return (self._first_reply(request) if gist == b"$I" else None) or _OK

@@ -119,7 +119,7 @@ def test_a_fault_late_in_a_run_loses_nothing_and_leaves_the_best_state(serve, mo
 
 
 def test_a_scan_of_the_present_beam_turns_tx_off_on_a_fault(serve, monkeypatch):
-    Clock(monkeypatch, "rotctld")
+    Clock(monkeypatch, "motion")
     path, inside = serve(beamformer={"mode": "tx"}, virtual={"speed": 1e-6})
     apply(Codes([127] * 8, 0), path)
     assert inside.chips[0].is_active("tx")

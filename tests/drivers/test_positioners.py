@@ -1,18 +1,14 @@
-"""GRBL through pyserial, the prompts of the manual positioner, and second axes."""
+"""Second axes, and the prompts of the manual positioner."""
 
 import io
 import os
 import select
 import threading
-import time
-from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
-from helpers import bench_file, free_port, wait_until
+from helpers import bench_file
 
 from beamloop.controller import Bench
-from beamloop.drivers.protocols import LinkError
 from beamloop.model import InputError, InstrumentError
 
 GRBL = {"driver": "grbl", "address": None, "port": "COM1", "speed": 2000, "timeout": "60 s"}
@@ -28,26 +24,12 @@ def facing(inside):
     return pytest.approx((inside.truth.angle_deg, inside.truth.elevation_deg), abs=0.011)
 
 
-def freeze_in_mid_move(monkeypatch, inside):
-    """GRBL's time passes in steps, and stands still beyond 5° until the returned event is set."""
-    thawed, now_s = threading.Event(), [0.0]
-
-    def monotonic():
-        if thawed.is_set() or inside.truth.angle_deg <= 5 or not inside.grbl.is_moving:
-            now_s[0] += 0.01
-        return now_s[0]
-
-    clock = SimpleNamespace(monotonic=monotonic, sleep=time.sleep)
-    monkeypatch.setattr("beamloop.drivers.emulators.grbl.time", clock)
-    return thawed
-
-
 @pytest.mark.parametrize(
     "keys",
     [
         {"elevation": TILT, "zero": 100},
         GRBL | {"elevation": TILT | {"axis": "Z", "scale": 0.5}, "scale": 3, "reverse": True},
-        GRBL | {"elevation": TILT, "home": True, "zero": -100},
+        GRBL | {"elevation": TILT | {"zero": -45}, "home": True, "zero": -100},
     ],
     ids=["rotctld", "grbl", "homed grbl"],
 )
@@ -73,81 +55,6 @@ def test_a_second_axis_is_checked_against_the_rotator_and_the_file(serve):
         connect(bench_file(path, positioner={"elevation": {"limits": [10, 20]}}))
     with pytest.raises(InputError, match='both axes are "Y"'):
         connect(bench_file(path, positioner=GRBL | {"axis": "Y", "elevation": TILT}))
-
-
-@pytest.mark.parametrize("reports", ["1", "0"], ids=["MPos", "WPos"])
-def test_grbl_is_parked_and_released_after_a_good_run(serve, reports):
-    path, inside = serve(positioner=GRBL)
-    inside.grbl.settings["$10"] = reports
-    with connect(path) as bench:
-        assert (bench.positioner.move_to(-33), 0) == facing(inside)
-    assert inside.grbl.shafts == pytest.approx([0, 0, 0], abs=1e-3)
-    assert (inside.grbl.settings["$1"], inside.grbl.refused) == ("25", [])
-    assert not list(Path("beamloop").iterdir())
-
-
-def test_grbl_is_stopped_in_a_move_and_found_there_by_the_next_run(serve, monkeypatch):
-    path, inside = serve(positioner=GRBL | {"speed": 100})
-    thawed = freeze_in_mid_move(monkeypatch, inside)
-    with pytest.raises(KeyboardInterrupt), connect(path) as bench:
-        line = bench.positioner._line
-
-        def interrupting(awaited, deadline):
-            if awaited.startswith("G4"):
-                wait_until(lambda: inside.truth.angle_deg > 5)
-                raise KeyboardInterrupt
-            return line(awaited, deadline)
-
-        monkeypatch.setattr(bench.positioner, "_line", interrupting)
-        bench.positioner.move_to(90)
-    assert not inside.grbl.is_moving and 5 < inside.truth.angle_deg < 90
-    thawed.set()
-    with pytest.warns(UserWarning, match="where the last run left it"), connect(path) as bench:
-        bench.positioner.move_to(10)
-        assert facing(inside) == (10, 0)
-
-
-def test_a_grbl_that_comes_back_on_another_port_takes_no_wrong_zero(serve):
-    path, inside = serve(positioner=GRBL)
-    with pytest.raises(KeyboardInterrupt), connect(path) as bench:
-        bench.positioner.move_to(20)
-        raise KeyboardInterrupt
-    port = f"socket://127.0.0.1:{inside.serve('replugged', inside.grbl)}"
-    renamed = bench_file(path, positioner={"port": port})
-    with pytest.raises(InstrumentError, match="away from its starting place"), connect(renamed):
-        pass
-
-
-@pytest.mark.parametrize("home", [False, True])
-def test_a_grbl_that_is_unplugged_in_a_move_never_reports_a_wrong_angle(serve, monkeypatch, home):
-    path, inside = serve(positioner=GRBL | {"speed": 100, "home": home})
-    thawed = freeze_in_mid_move(monkeypatch, inside)
-
-    def unplug():
-        wait_until(lambda: inside.grbl.is_moving and inside.truth.angle_deg > 5)
-        inside.servers["positioner"].drop_connections()
-
-    with connect(path) as bench:
-        threading.Thread(target=unplug).start()
-        with pytest.raises(InstrumentError, match="GRBL") as caught:
-            bench.positioner.move_to(90)
-        assert isinstance(caught.value, LinkError) == home
-        thawed.set()
-        if home:
-            assert (bench.positioner.move_to(10), 0) == facing(inside)
-    if not home:
-        with pytest.raises(InstrumentError, match=r"position was lost.*delete"), connect(path):
-            pass
-
-
-def test_a_grbl_that_is_locked_or_absent_says_so(serve):
-    path, _ = serve(positioner=GRBL | {"home": True})
-    unhomed = bench_file(path, positioner={"home": False})
-    with pytest.raises(InstrumentError, match="home = true"), connect(unhomed):
-        pass
-    absent = bench_file(path, positioner={"port": f"socket://127.0.0.1:{free_port()}"})
-    with pytest.raises(InstrumentError, match=r"positioner.*cannot be opened"), connect(absent):
-        pass
 
 
 def test_the_manual_positioner_files_what_is_typed_and_asks_again_after_a_slip(monkeypatch, capsys):

@@ -16,11 +16,12 @@ from beamloop.testing import FakeBench, checks_for
 NUMATO = {"driver": "numato", "gpios": 16, "period": None}
 GRBL = {"driver": "grbl", "address": None, "port": "COM1", "speed": 2000}
 TILT = {"elevation": {"limits": [-30, 30], "zero": 30}}
+HOMED = {"home": True, "zero": -100, "elevation": {"limits": [-30, 30], "zero": -40}}
 LOW = {"spacing": "30 mm", "frequency": "5 GHz"}
 RANGES = {
     "ena-two-axes": {"receiver": {"dialect": "ena"}, "positioner": TILT},
     "znb": {"receiver": {"dialect": "znb", "averages": 2}},
-    "zva-homed-grbl": {"receiver": {"dialect": "zva"}, "positioner": GRBL | TILT | {"home": True}},
+    "zva-homed-grbl": {"receiver": {"dialect": "zva"}, "positioner": GRBL | HOMED},
     "cmt-grbl": {"receiver": {"dialect": "cmt"}, "positioner": GRBL},
     "librevna": {"receiver": {"dialect": "librevna"}, "array": LOW},
 }
