@@ -19,7 +19,8 @@ other codes, whose unknown errors then average out. Quarter turns would repeat t
 def blend(readings: Sequence[Reading], has_phase: bool) -> Reading:
     """One reading, from those under each of the `TURNS`."""
     weights = (TURNS.conj() if has_phase else np.abs(TURNS)) / len(TURNS)
-    value, series = weights @ [r.value for r in readings], weights @ [r.series for r in readings]
+    value = weights @ [r.value for r in readings]
+    series = weights @ [r.series for r in readings]
     noise = np.linalg.norm([r.noise for r in readings]) / len(TURNS)
     return Reading(complex(value), float(noise), series=tuple(series.tolist()))
 
@@ -40,7 +41,8 @@ class Steering:
     ) -> None:
         from scipy.spatial import KDTree
 
-        self._positions_wl, self._table = model.positions_wl, table
+        self._positions_wl = model.positions_wl
+        self._table = table
         self._source, self._responses = source, towards_source
         self._gains = table.gains.reshape(len(table), -1)
         # A state's standard error counts as one more direction in which it misses.
@@ -74,7 +76,8 @@ class Steering:
         order = [int(n) for n in np.argsort(-strength, kind="stable") if wanted[n]]
         powers = strength[order] ** 2
         shares = powers / np.maximum(np.cumsum(powers[::-1])[::-1], 1e-6 * powers.sum() or 1)
-        states, excess = np.full(len(wanted), StateTable.MUTED), 0j
+        states = np.full(len(wanted), StateTable.MUTED)
+        excess = 0j
         for channel, share in zip(order, shares, strict=True):
             response = self._responses[channel]
             aim = wanted[channel] - (share * excess / response if response else 0)

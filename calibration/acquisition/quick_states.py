@@ -25,12 +25,14 @@ def single(read: Read, members: Mask) -> None:
     element of another channel, which serves as the phase reference: 3N + 2 readings.
     """
     count = members.shape[1]
-    muted, alone = np.full((1, count), OFF), np.where(np.eye(count, dtype=bool), 0, OFF)
+    muted = np.full((1, count), OFF)
+    alone = np.where(np.eye(count, dtype=bool), 0, OFF)
     levels = np.abs(read(np.vstack([muted, alone]))[1:]).sum(axis=1)
     turned = np.where(alone == 0, 1, OFF)
     if len(members) > 1:
-        strangers = ~(members.T @ members)
-        partner = np.eye(count, dtype=bool)[np.argmax(strangers * levels, axis=1)]
+        on_other_channel = ~(members.T @ members)
+        strongest = np.argmax(np.where(on_other_channel, levels, 0), axis=1)
+        partner = np.eye(count, dtype=bool)[strongest]
         turned = np.vstack([np.where(partner, 0, rows) for rows in (alone, turned)])
     read(np.vstack([turned, muted]))
 

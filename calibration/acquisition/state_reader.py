@@ -10,6 +10,8 @@ from .quick_states import OFF
 from .receiver_kind import Reception, StateReadings
 from .steps import Measure
 
+_NOISE_PEAK = 3.5  # times its rms, which complex noise passes once in 200,000 readings
+
 
 class NoSignal(InstrumentError):
     """The instruments work, and hear nothing."""
@@ -35,8 +37,12 @@ class StateReader:
         angle_deg: float,
         stage: str,
     ) -> None:
-        self._measure, self._table, self._stage = measure, table, stage
-        self._commanded_deg, self._states, self._angles_deg = angle_deg, [], []
+        self._measure = measure
+        self._table = table
+        self._stage = stage
+        self._commanded_deg = angle_deg
+        self._states = []
+        self._angles_deg = []
         self.reception = reception
         self.readings: list[Reading] = []
         top = table.gains[0, 0, -1]
@@ -70,4 +76,4 @@ class StateReader:
     def is_silent(self) -> bool:
         """Whether the readings are no more than their own noise, which always has some power."""
         read = self.gathered
-        return bool(np.abs(read.parts).max() <= 3.5 * read.noise)
+        return bool(np.abs(read.parts).max() <= _NOISE_PEAK * read.noise)

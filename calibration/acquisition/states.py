@@ -10,12 +10,13 @@ def table_states(table: StateTable, thorough: bool) -> Integers:
     """Samples of one channel's table: round the phases, down the gains, and attenuated."""
     attenuators, gains, phases = table.shape
     top = gains - 1
-    turns = np.arange(1, 16 if thorough else 8) / (16 if thorough else 8)
-    shares = (
-        (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9)
-        if thorough
-        else (0.06, 0.2, 0.45, 0.73)
-    )
+    # The gain codes, as shares of the top one, crowd where the law is steepest in dB.
+    if thorough:
+        turns = np.arange(1, 16) / 16
+        shares = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9)
+    else:
+        turns = np.arange(1, 8) / 8
+        shares = (0.06, 0.2, 0.45, 0.73)
     states = [table.state(top, np.round(turns * phases).astype(int))]
     states.append(table.state(np.round(np.array(shares) * top).astype(int), 0))
     states += [table.state([top, top // 3], 0, setting) for setting in range(1, attenuators)]
@@ -28,11 +29,12 @@ NEIGHBOURS = ((0, 0), (0, -2), (0, -1), (0, 1), (0, 2), (-4, -3), (4, 3))
 
 def neighbours(table: StateTable, codes: Codes) -> list[Codes]:
     """`codes`, then the same with every channel moved by each of the other steps."""
-    top, phases = table.shape[1] - 1, table.shape[2]
+    top = table.shape[1] - 1
+    phases = table.shape[2]
     return [
         Codes(
-            np.clip(codes.gain + gain * codes.on, 0, top),
-            (codes.phase + phase * codes.on) % phases,
+            np.clip(codes.gain + np.where(codes.on, gain, 0), 0, top),
+            (codes.phase + np.where(codes.on, phase, 0)) % phases,
             codes.attenuator,
             codes.on,
         )
@@ -47,7 +49,8 @@ def pattern_states(table: StateTable, reverse: Mask | bool = False) -> Integers:
     of a Fourier matrix, rounded to quarter turns so that only four codes need be known. Channels
     that are in `reverse` get the opposite codes, or each would mimic another.
     """
-    size, phases = len(table) + 1, table.shape[2]
+    size = len(table) + 1
+    phases = table.shape[2]
     quarters = np.floor(4 * np.outer(np.arange(size), np.arange(1, size)) / size + 0.5)
     quarters = np.where(reverse, -quarters, quarters)
     return table.state(table.shape[1] - 1, np.round(quarters * phases / 4).astype(int))

@@ -38,14 +38,16 @@ class ReadingCounter:
     """Counts the sweeps, and runs each scan from the end that the positioner is nearer to."""
 
     def __init__(self, measure: Measure) -> None:
-        self._measure, self._angle_deg = measure, 0.0
+        self._measure = measure
+        self._angle_deg = 0.0
         self.count = 0
 
     def __call__(self, stage: str, steps: Sequence[AngleAndCodes]) -> list[tuple[float, Reading]]:
         if not steps:
             return []
         read = list(self._measure(stage, steps))
-        self.count, self._angle_deg = self.count + len(steps), steps[-1][0]
+        self.count = self.count + len(steps)
+        self._angle_deg = steps[-1][0]
         return read
 
     def scan(self, stage: str, angles_deg: Reals, states: Sequence[Codes]) -> Readings:

@@ -20,6 +20,9 @@ from ...model.units import Reals
 from .settings import LoopSettings
 
 _STEPS_DEG = (5, 4, 3, 2.5, 2, 1.5, 1.2, 1, 0.75, 0.5, 0.35, 0.25)
+_SPLINE_ERROR = 0.0018  # −55 dB, relative to the strongest direction
+_STEP_SLACK = 0.05  # the share of a step by which a length may exceed it and still count as one
+_NO_FIELD = 1e-6  # −120 dB: an element's null, or its back
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Stops:
     ) -> "Stops":
         if limits_deg is None or limits_deg[0] == limits_deg[1]:
             angle = settings.source_deg if limits_deg is None else limits_deg[0]
-            if np.abs(model.response(cut(angle))[0, model.live]).min() < 1e-6:
+            if np.abs(model.response(cut(angle))[0, model.live]).min() < _NO_FIELD:
                 raise InputError(f"[loop] source: not every element radiates towards {angle:g}°")
             return cls(np.array([angle]), angle, 0.0)
         named = [] if goal is None else named_angles(goal)
@@ -56,12 +59,17 @@ class Stops:
         boresight = float(np.clip(0, low, high))
         anchor = boresight if goal is None else float(np.clip(angle_of(goal.beam), low, high))
         wanted = [low, high, *named, boresight]
-        if isinstance(model, MeasuredArray) and step <= 1.05 * model.samples.spacing_deg:
+        if isinstance(model, MeasuredArray) and _is_as_fine(step, model.samples.spacing_deg):
             # Patterns too rough to interpolate are measured where they were measured before.
             wanted += [a for a in angle_of(model.directions).round(2) if low <= a <= high]
         stops = fill(wanted, step, apart_deg=step / 3)
         anchor = float(stops[np.abs(stops - anchor).argmin()])
-        nulls = named[: len(goal.nulls) + goal.difference] if goal else []
+        if goal is None:
+            nulls = []
+        elif goal.difference:  # its beam, which is named next, is a null too
+            nulls = named[: len(goal.nulls) + 1]
+        else:
+            nulls = named[: len(goal.nulls)]
         return cls(stops, anchor, step, tuple(nulls), tuple(named))
 
     @property
@@ -97,7 +105,7 @@ def fill(wanted_deg: Sequence[float], step_deg: float, apart_deg: float = 0.005)
     kept.sort()
     pieces = [np.array(kept)]
     for low, high in pairwise(kept):
-        count = int(np.ceil((high - low) / step_deg - 0.05))
+        count = int(np.ceil((high - low) / step_deg - _STEP_SLACK))
         pieces.append(np.round(np.linspace(low, high, count + 1)[1:-1], 2))
     return np.unique(np.concatenate(pieces))
 
@@ -134,19 +142,26 @@ def named_angles(goal: Goal) -> list[float]:
     return angles
 
 
+def _is_as_fine(step_deg: float, spacing_deg: float) -> bool:
+    return step_deg <= (1 + _STEP_SLACK) * spacing_deg
+
+
 def _widest_step(model: Array, low: float, high: float) -> float:
     """The widest step at which a spline still follows the model's element patterns to −55 dB."""
     finest = 0.0
     if isinstance(model, MeasuredArray):
         known = angle_of(model.directions)
-        low, high, finest = max(low, known.min()), min(high, known.max()), model.samples.spacing_deg
+        low = max(low, known.min())
+        high = min(high, known.max())
+        finest = model.samples.spacing_deg
     for step in _STEPS_DEG:
         stops = fill([low, high], step)
         between = cut((stops[1:] + stops[:-1]) / 2)
-        if step <= 1.05 * finest or not len(between):
+        if _is_as_fine(step, finest) or not len(between):
             return step
         exact = model.response(between)
         error = Samples(cut(stops), model.response(cut(stops)) + 0j).at(between) - exact
-        if np.median(np.linalg.norm(error, axis=1)) < 0.0018 * np.linalg.norm(exact, axis=1).max():
+        strongest = np.linalg.norm(exact, axis=1).max()
+        if np.median(np.linalg.norm(error, axis=1)) < _SPLINE_ERROR * strongest:
             return step
     return _STEPS_DEG[-1]

@@ -18,8 +18,10 @@ class RangeDrift:
     """
 
     def __init__(self, times: Reals, readings: Complexes) -> None:
-        products, power = readings * readings[0].conj(), np.abs(readings[0]) ** 2
-        mean, floor = products.sum(axis=1, keepdims=True) / power.sum(), _TRUSTED * power.mean()
+        products = readings * readings[0].conj()
+        power = np.abs(readings[0]) ** 2
+        mean = products.sum(axis=1, keepdims=True) / power.sum()
+        floor = _TRUSTED * power.mean()
         ratios = (products + floor * mean) / (power + floor)
         self.times = times
         self._logarithms = np.log(np.abs(ratios)) + 1j * np.unwrap(np.angle(ratios), axis=0)

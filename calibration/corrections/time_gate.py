@@ -10,7 +10,7 @@ from ...model.units import Complexes, Reals
 
 _KAISER_BETA = 6.0  # an impulse's own lobes in time lie 44 dB down
 _LOBE = 4.0  # the width of that impulse, in units of 1 / span
-_PADDING = 8
+_PADDING = 8  # delays for each point of the sweep, so that a path is placed finer than 1 / span
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,7 +55,8 @@ class ChannelFit:
 
 def fit_channels(read: StateReadings, table: StateTable, reception: Reception) -> ChannelFit:
     """With no phase reference, the gains share an arbitrary phase."""
-    count, channels = len(table), read.parts.shape[1]
+    count = len(table)
+    channels = read.parts.shape[1]
     states = np.append(table.reference, np.setdiff1d(read.states, [table.reference, table.MUTED]))
     nominal = table.gains[:, *np.unravel_index(states, table.shape)]
     in_use = read.states[..., None] == states
@@ -67,7 +68,8 @@ def fit_channels(read: StateReadings, table: StateTable, reception: Reception) -
     fixed = np.concatenate([weights[:, None] * members, constant], axis=2)
     sizes = np.repeat(np.abs(gains), len(states))
     random = (in_use[:, None] * members[..., None]).reshape(*read.parts.shape, -1) * sizes
-    known, errors = np.append(gains, bypass), np.zeros(len(sizes), complex)
+    known = np.append(gains, bypass)
+    errors = np.zeros(len(sizes), complex)
     model = None
     for _ in range(1 if reception.has_phase else _LINEARISATIONS):
         parts = reception.aligned(read.parts, fixed @ known + random @ errors)
@@ -77,7 +79,8 @@ def fit_channels(read: StateReadings, table: StateTable, reception: Reception) -
             x -= np.outer(x @ turn, turn)
         values = reception.observable((parts - fixed @ known)[..., None], parts)[:, 0]
         model = _MixedModel(x, z, values, read.noise**2 / 2)
-        known, errors = known + _complex(model.fixed), _complex(model.random)
+        known = known + _complex(model.fixed)
+        errors = _complex(model.random)
 
     assert model
     pick = np.eye(count, len(known)), np.eye(len(sizes))[:: len(states)] * sizes
@@ -111,10 +114,12 @@ class _MixedModel:
         self._solve = np.linalg.pinv(x, rcond=1e-9)
         self._confused = self._solve @ z
         rank = round(float(np.sum(self._solve.T * x)))
-        unexplained, rest = z - x @ self._confused, values - x @ (self._solve @ values)
+        unexplained = z - x @ self._confused
+        rest = values - x @ (self._solve @ values)
         self.scatter = float(np.sqrt(rest @ rest / max(len(values) - rank, 1)))
         powers, axes = np.linalg.eigh(unexplained @ unexplained.T)
-        powers, rest = np.maximum(powers, 0), rest @ axes
+        powers = np.maximum(powers, 0)
+        rest = rest @ axes
         self._noise, self._spread = _variances(powers, rest, rank, self.scatter**2, least_noise)
         totals = np.sqrt(self._noise + self._spread * powers)
         self._learnt = self._spread * (unexplained.T @ axes) / totals
@@ -124,7 +129,8 @@ class _MixedModel:
 
     def covariance(self, of_fixed: Reals, of_random: Reals) -> Reals:
         """Of the error in of_fixed·fixed + of_random·random."""
-        noisy, mixed = of_fixed @ self._solve, of_random - of_fixed @ self._confused
+        noisy = of_fixed @ self._solve
+        mixed = of_random - of_fixed @ self._confused
         learnt = mixed @ self._learnt
         return self._noise * noisy @ noisy.T + self._spread * mixed @ mixed.T - learnt @ learnt.T
 
@@ -141,6 +147,8 @@ def _variances(
     spread = np.append(0, np.geomspace(1e-3, 10, 40))[:, None] * scatter / (powers.mean() or 1)
     totals = noise + spread * powers
     cost = np.sum(np.log(totals) + rest**2 / totals, axis=2)
-    cost += ((least_noise > 0) - rank) * np.log(noise[..., 0]) + _EVIDENCE * (spread.T > 0)
+    # The fixed effects use up `rank` of the values. One term more draws the noise to its floor.
+    noise_terms = 1 - rank if least_noise > 0 else -rank
+    cost += noise_terms * np.log(noise[..., 0]) + np.where(spread.T > 0, _EVIDENCE, 0)
     row, column = np.unravel_index(cost.argmin(), cost.shape)
     return float(noise[row, 0, 0]), float(spread[column, 0])

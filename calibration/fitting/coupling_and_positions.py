@@ -23,8 +23,10 @@ from .wiring import faults
 MAX_ELEMENTS = 128
 _LEAST_ANGLES, _LEAST_SPAN_DEG = 15, 60
 _MOST_PAIRS = 800  # the nearest ones
-_SHARED, _OWN = 0.1, 0.015  # the coupling that is expected of a pair 1 λ apart, rms
-_SHIFT_WL = 0.05
+_SHARED = 0.1  # the coupling that is expected of a pair 1 λ apart, rms
+_OWN = 0.015  # and by how much one pair is expected to differ from those that lie alike
+_SHIFT_WL = 0.05  # the offset that is expected of an element, rms
+_ALIKE_WL = 0.1  # pairs lie alike if their distances, and those along y, round to the same step
 _MISFIT_WEIGHT = 5  # what the form leaves out is smooth, so it misleads more than noise would
 _STEPS = 10
 
@@ -90,7 +92,7 @@ def _pairs(model: ModelArray) -> tuple[Integers, Integers, Reals, Integers]:
     distance = np.linalg.norm(apart, axis=2)
     reach = np.sort(distance[distance > 0])[:_MOST_PAIRS][-1]
     pairs = np.nonzero((distance > 0) & (distance <= reach + 1e-6))
-    ways = np.round(distance[pairs] / 0.1) + 1j * np.round(apart[pairs][:, 1] / 0.1)
+    ways = np.round(distance[pairs] / _ALIKE_WL) + 1j * np.round(apart[pairs][:, 1] / _ALIKE_WL)
     return pairs[0], pairs[1], distance[pairs], np.unique(ways, return_inverse=True)[1]
 
 
@@ -100,8 +102,10 @@ class _Fit:
     def __init__(
         self, model: ModelArray, angles_deg: Reals, patterns: Complexes, sigma: float
     ) -> None:
-        directions, size = cut(angles_deg), np.abs(patterns).max()
-        self._patterns, self._nominal = patterns / size, model.response(directions)
+        directions = cut(angles_deg)
+        size = np.abs(patterns).max()
+        self._patterns = patterns / size
+        self._nominal = model.response(directions)
         self._slopes = 2j * np.pi * directions[:, [0, 2]]
         self._source, self._channel, distance, self._way = _pairs(model)
         nearness = 1 / np.maximum(distance, 0.3)
@@ -109,7 +113,8 @@ class _Fit:
         sizes = np.concatenate([np.ones(sum(patterns.shape)), shared, _OWN * nearness]) / 2**0.5
         self._expected = np.concatenate([sizes, sizes, np.full(2 * len(model), _SHIFT_WL)])
         self._live = np.abs(patterns).any(axis=0)
-        self._least_noise, self._noise = max(sigma / size, 1e-4), 0.1
+        self._least_noise = max(sigma / size, 1e-4)
+        self._noise = 0.1
         self._offsets = np.zeros((len(model), 2))
         self._shared = np.zeros(self._way.max() + 1, complex)
         self._own = np.zeros(len(self._way), complex)
@@ -127,15 +132,18 @@ class _Fit:
         """The misfit, and the slopes by f, g, shared coupling, own coupling and the offsets."""
         angles, count = self._patterns.shape
         moved = self._nominal * np.exp(self._slopes @ self._offsets.T)
-        scale, coupling = np.outer(self._common, self._gains) * self._live, self._coupling
-        mixed, stop = moved @ coupling, np.arange(angles)[:, None]
+        scale = np.outer(self._common, self._gains) * self._live
+        coupling = self._coupling
+        mixed = moved @ coupling
+        stop = np.arange(angles)[:, None]
 
         def block(values: Complexes, channel: Integers, column: Integers) -> sparse.csr_array:
             where = np.broadcast_arrays(stop * count + channel, column)
             shape = (angles * count, column.max() + 1)
             return sparse.csr_array((values.ravel(), [w.ravel() for w in where]), shape)
 
-        each, reached = np.arange(count), scale[:, self._channel] * moved[:, self._source]
+        each = np.arange(count)
+        reached = scale[:, self._channel] * moved[:, self._source]
         source, channel = np.append(each, self._source), np.append(each, self._channel)
         shifted = scale[:, channel] * moved[:, source] * coupling[source, channel]
         shifted = (shifted[..., None] * self._slopes[:, None]).reshape(angles, -1)
@@ -152,15 +160,18 @@ class _Fit:
         slopes = sparse.hstack([*blocks, *(1j * block for block in blocks), by_offsets]).tocsr()
         parts = [self._common, self._gains, self._shared, self._own]
         sizes = [len(part) for part in parts]
-        known, expected = np.concatenate(parts), self._expected
+        known = np.concatenate(parts)
+        expected = self._expected
         known = np.concatenate([np.real(known), np.imag(known), self._offsets.ravel()])
 
         weight = 2 / self._noise**2
         normal = weight * (slopes.conj().T @ slopes).real.toarray() + np.diag(expected**-2.0)
         self._covariance = np.linalg.inv(normal)
-        pull = known / expected**2 * (expected < 0.5)  # f and g are free, and only damped
+        is_free = expected >= 0.5  # f and g alone are expected to be so large, and are only damped
+        pull = np.where(is_free, 0, known / expected**2)
         change = self._covariance @ (weight * (slopes.conj().T @ misfit).real - pull)
-        known, total = known + change, sum(sizes)
+        known = known + change
+        total = sum(sizes)
         joined = known[:total] + 1j * known[total : 2 * total]
         self._common, self._gains, self._shared, self._own = np.split(joined, np.cumsum(sizes)[:-1])
         self._offsets = known[2 * total :].reshape(-1, 2)
@@ -172,7 +183,8 @@ class _Fit:
         self._noise = np.sqrt(self._least_noise**2 + _MISFIT_WEIGHT**2 * unexplained)
 
     def result(self) -> Structure:
-        count, covariance = len(self._gains), self._covariance
+        count = len(self._gains)
+        covariance = self._covariance
         total = (len(covariance) - 2 * count) // 2
         shared = len(self._common) + count + self._way
         own = total - len(self._own) + np.arange(len(self._own))

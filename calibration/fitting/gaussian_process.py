@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from ...model.units import Complexes, Integers, Reals
 
 _SPREAD = 3.0  # of a variance's natural logarithm, about its guess
+_JITTER = 1e-10  # a variance that keeps the covariance invertible where there is no noise
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Observations:
     kernels: Complexes
 
     def covariance(self, variances: Reals) -> Complexes:
-        return np.tensordot(variances, self.kernels, 1) + np.diag(self.noise + 1e-10)
+        return np.tensordot(variances, self.kernels, 1) + np.diag(self.noise + _JITTER)
 
     def select(self, rows: Integers) -> "Observations":
         return Observations(
@@ -41,7 +42,8 @@ def fit_variances(sets: Sequence[Observations], guesses: Sequence[float]) -> Rea
 
     def cost(logs: Reals) -> tuple[float, Reals]:
         variances = np.exp(logs)
-        value, slope = np.sum((logs - prior) ** 2) / (2 * _SPREAD**2), (logs - prior) / _SPREAD**2
+        value = np.sum((logs - prior) ** 2) / (2 * _SPREAD**2)
+        slope = (logs - prior) / _SPREAD**2
         for observed in sets:
             covariance = observed.covariance(variances)
             inverse = np.linalg.inv(covariance)
@@ -51,6 +53,7 @@ def fit_variances(sets: Sequence[Observations], guesses: Sequence[float]) -> Rea
             slope = slope + variances * np.real(np.tensordot(observed.kernels, sensitivity, 2))
         return float(value), slope
 
+    # A standard deviation stays between 1/400 and 33 times its guess.
     bounds = np.column_stack([prior - 12, prior + 7])
     options = {"maxiter": 40, "ftol": 1e-5}
     return np.exp(minimize(cost, prior, jac=True, bounds=bounds, options=options).x)

@@ -8,7 +8,7 @@ import numpy as np
 from ...model.directions import cut
 from ...model.hardware.codes import Codes, StateTable
 from ...model.patterns.pattern import Pattern
-from ...model.units import Complexes, Reals
+from ...model.units import Complexes, Integers, Reals
 from ..data.calibration import Calibration
 from .code_error_kernels import GUESSES, StateErrors
 from .gaussian_process import Observations, fit_variances
@@ -20,7 +20,11 @@ _GUESSES = {  # relative to the beam, or to the term that they scale
     "between the stops": 0.001,
     "each reading": 0.0002,
 }
-_MAX_FITTED, _MAX_READINGS = 500, 2500  # the time of a fit grows as the cube of its readings
+# The time of a fit grows as the cube of its readings.
+_MAX_FITTED = 500  # for the variances, which take many fits
+_MAX_READINGS = 2500
+_GOLDEN = 0.618  # its multiples, modulo 1, spread evenly, so any first few cover the scan
+_NUDGE_DEG = 0.1  # to either side of a stop, for the pattern's slope there
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,8 @@ def correct(
     Errors in the gains of states go into the table. Detail between the stops of the pattern scan
     stays much the same for nearby states, and goes into the leakage.
     """
-    table, recent = calibration.table, slice(-_MAX_READINGS, None)
+    table = calibration.table
+    recent = slice(-_MAX_READINGS, None)
     trial = np.repeat(np.arange(len(trials)), [len(t.noise) for t in trials])[recent]
     angles = np.concatenate([t.pattern.angle_deg for t in trials])[recent]
     measured = np.concatenate([t.pattern.field for t in trials])[recent]
@@ -67,17 +72,20 @@ def correct(
     scan = np.array([t.scan for t in trials])[trial]
     states = np.array([table.states(t.codes) for t in trials])[trial]
     unit = np.abs(measured).max()
-    array, weights = calibration.array(), np.array([table.weights(t.codes) for t in trials])[trial]
+    array = calibration.array()
+    weights = np.array([table.weights(t.codes) for t in trials])[trial]
 
     def terms_at(at_deg: Reals) -> Complexes:
         return array.response(cut(np.clip(at_deg, angles.min(), angles.max()))) * weights / unit
 
-    terms, slope = terms_at(angles), (terms_at(angles + 0.1) - terms_at(angles - 0.1)).sum(1) / 0.2
+    terms = terms_at(angles)
+    rise = (terms_at(angles + _NUDGE_DEG) - terms_at(angles - _NUDGE_DEG)).sum(1)
+    slope = rise / (2 * _NUDGE_DEG)
     predicted = terms.sum(axis=1) + calibration.leakage_at(angles) / unit
-    for rows in (scan == number for number in np.unique(scan)):  # the whole path may have drifted
-        measured[rows] *= np.vdot(predicted[rows], predicted[rows]) / np.vdot(
-            predicted[rows], measured[rows]
-        )
+    for number in np.unique(scan):  # the whole path may have drifted
+        rows = scan == number
+        expected = predicted[rows]
+        measured[rows] *= np.vdot(expected, expected) / np.vdot(expected, measured[rows])
 
     def nearby(at_deg: Reals) -> Reals:
         distance = 2.5 * np.abs(at_deg[:, None] - angles) / step_deg
@@ -92,7 +100,7 @@ def correct(
     others = [*shared, nearby(angles)]
     kernels = np.concatenate([spread @ np.hstack(maps).conj().T, others, [np.eye(len(angles))]])
     observed = Observations(measured - predicted, (noise / unit) ** 2, kernels)
-    sample = np.argsort(np.round(angles * 0.618, 3) % 1, kind="stable")[:_MAX_FITTED]  # whole stops
+    sample = _spread_subset(angles, _MAX_FITTED)
     variances = fit_variances([observed.select(sample)], list(_GUESSES.values()))
     precision = np.linalg.inv(observed.covariance(variances))
     fitted = precision @ observed.values
@@ -110,3 +118,9 @@ def correct(
         Pattern(cut(angles_deg), leakage, "predicted"),
         float(np.sqrt(np.median(observed.noise) + variances[-1])),
     )
+
+
+def _spread_subset(angles_deg: Reals, count: int) -> Integers:
+    """Pick `count` readings from all over the scan, keeping those of one stop together."""
+    rank = np.round(angles_deg * _GOLDEN, 3) % 1
+    return np.argsort(rank, kind="stable")[:count]

@@ -12,7 +12,10 @@ from ...model.units import Complexes, Mask
 from ..acquisition.receiver_kind import Reception
 
 _GOOD = 0.1  # of the readings: code errors leave less unexplained, and a false solution more
-_BATCHES, _STEPS = 4, 300
+_BATCHES = 4
+_STEPS = 300
+_BETTER = 0.9  # of the misfit: channels are taken as reversed only if that gains a tenth
+_SETTLED = 0.999  # of the misfit 20 steps before
 
 
 @dataclass(frozen=True)
@@ -33,9 +36,9 @@ def first_guess(
     for _ in range(3):
         if best.misfit < _GOOD and not reception.has_phase:
             break
-        others = [problem.solve(reverse) for reverse in problem.suspects(best)]
+        others = [problem.solve(reverse) for reverse in problem.other_senses(best)]
         other = min(others, key=lambda solution: solution.misfit, default=best)
-        if other.misfit >= 0.9 * best.misfit:
+        if other.misfit >= _BETTER * best.misfit:
             break
         best = other
     unknowns, reverse = best.unknowns, best.reverse
@@ -46,7 +49,9 @@ def first_guess(
 
 class _Problem:
     def __init__(self, parts: Complexes, weights: Complexes, reception: Reception) -> None:
-        self._parts, self._weights, self._reception = parts, weights, reception
+        self._parts = parts
+        self._weights = weights
+        self._reception = reception
         self._members = reception.members(weights.shape[1])
         self._random = np.random.default_rng(0)
 
@@ -61,7 +66,8 @@ class _Problem:
 
     def solve(self, reverse: Mask) -> _Solution:
         design = self._design(self._sensed(reverse))
-        size, found = design.shape[1], []
+        size = design.shape[1]
+        found = []
         starts = 1 if self._reception.has_phase else int(np.clip(512 // size, 4, 32))
         for _ in range(1 if self._reception.has_phase else _BATCHES):
             guesses = self._random.normal(size=(size, starts, 2)) @ [1, 1j]
@@ -72,8 +78,10 @@ class _Problem:
 
     def _project(self, design: Complexes, unknowns: Complexes) -> tuple[float, Complexes]:
         """The best of the columns of `unknowns`, once they have settled, and its misfit."""
-        inverse, parts = np.linalg.pinv(design), self._parts[..., None]
-        misfits, before = np.ones(1), np.inf
+        inverse = np.linalg.pinv(design)
+        parts = self._parts[..., None]
+        misfits = np.ones(1)
+        before = np.inf
         for step in range(1 if self._reception.has_phase else _STEPS):
             predicted = (design @ unknowns).reshape(*self._parts.shape, -1)
             aligned = self._reception.aligned(parts, predicted).reshape(len(design), -1)
@@ -81,18 +89,19 @@ class _Problem:
             if step % 20 == 0:
                 misfits = np.linalg.norm(aligned - design @ unknowns, axis=0)
                 misfits /= np.linalg.norm(parts) or 1
-                if _GOOD > misfits.min() > 0.999 * before:
+                if _GOOD > misfits.min() > _SETTLED * before:
                     break
                 before = misfits.min()
         return float(misfits.min()), unknowns[:, misfits.argmin()]
 
-    def suspects(self, best: _Solution) -> list[Mask]:
+    def other_senses(self, best: _Solution) -> list[Mask]:
         """Other senses worth trying: each channel is let turn both ways, and the stronger wins."""
-        count, weights = len(best.reverse), self._sensed(best.reverse)
+        count = len(best.reverse)
+        weights = self._sensed(best.reverse)
         start = np.insert(best.unknowns, count, np.zeros(count))[:, None]
-        shake = self._random.normal(size=(len(start), 16, 2)) @ [1, 1j] * np.linspace(0, 1, 16)
+        jitter = self._random.normal(size=(len(start), 16, 2)) @ [1, 1j] * np.linspace(0, 1, 16)
         design = self._design(weights, weights.conj())
-        _, both = self._project(design, start + shake * np.abs(start).mean())
+        _, both = self._project(design, start + jitter * np.abs(start).mean())
         along, against = np.abs(both[: 2 * count]).reshape(2, count)
         flips = [against > np.maximum(1.2 * along, 0.05 * np.median(along + against))]
         if not self._reception.has_phase and len(self._members) > 1:

@@ -12,13 +12,14 @@ from ...model.units import Complexes, Integers, Reals
 
 _STEPS = 16  # of the search for an origin, for each line
 _MOST_STARTS = 5
-_DOUBT = 0.2  # of two fits that are as good, the one with the shorter delays is believed
-_CONVINCING = 0.02
+_DELAY_COST = 0.2  # of two fits that are as good, the one with the shorter delays is believed
+_GOOD_FIT = 0.02  # of the lines' norm, −34 dB: no further origin is tried
 
 
 def fit_pulses(lines: Complexes, harmonics: Integers, edges: Reals) -> Complexes:
     """The level, followed by the heights. `edges` is (pulses, 2)."""
-    origin, step = _origins(lines, harmonics, edges)[0], 1 / (_STEPS * len(harmonics))
+    origin = _origins(lines, harmonics, edges)[0]
+    step = 1 / (_STEPS * len(harmonics))
     for zoom in range(3):  # each grid spans two steps of the one before
         grid = origin + np.linspace(-1, 1, 33) * step / 16**zoom
         origin = grid[_explained(lines, harmonics, edges, grid).argmax()]
@@ -43,8 +44,8 @@ def fit_delays(lines: Complexes, harmonics: Integers, edges: Reals) -> Reals:
     for origin in _origins(lines, harmonics, edges):
         fit = least_squares(misfit, np.append(origin, np.zeros(edges.size - 1)), x_scale=0.01)
         lateness = np.abs(fit.x[1:]).max()
-        fits.append((np.linalg.norm(fit.fun) + _DOUBT * lateness, delays(fit.x)))
-        if fits[-1][0] < _CONVINCING:
+        fits.append((np.linalg.norm(fit.fun) + _DELAY_COST * lateness, delays(fit.x)))
+        if fits[-1][0] < _GOOD_FIT:
             break
     return min(fits, key=lambda fit: fit[0])[1]
 

@@ -11,8 +11,10 @@ from ...model.errors import note
 from ...model.units import Complexes, Integers, Mask, Reals
 from ..data.calibration import Calibration
 
-_LOYALTY = 0.05  # of likeness, for the element that a channel is said to feed
-_LEAST_LIKENESS = 0.75
+_AS_WIRED = 0.05  # added to the correlation of the element that a channel is said to feed
+_LEAST_CORRELATION = 0.75  # of the mean live channel, for another wiring to be believed
+_SURE_CORRELATION = 0.95  # if every live channel has this with its own element, none is swapped
+_WIDEST_DEG = 65  # from boresight, of the angles that are compared
 _LEAST_SPAN_DEG = 25
 
 
@@ -23,18 +25,19 @@ def find_wiring(model: Array, angles_deg: Reals, patterns: Complexes, live: Mask
     Where the angles cannot tell elements apart, the channels keep their own.
     """
     own = np.arange(len(model))
-    ahead = np.abs(angles_deg) <= 65
+    ahead = np.abs(angles_deg) <= _WIDEST_DEG
     if live.sum() < 2 or ahead.sum() < 3 or np.ptp(angles_deg[ahead]) < _LEAST_SPAN_DEG:
         return own
-    nominal, found = _unit(model.response(cut(angles_deg[ahead]))), _unit(patterns[ahead])
+    nominal = _unit(model.response(cut(angles_deg[ahead])))
+    found = _unit(patterns[ahead])
     anchor = np.abs(patterns).sum(axis=0).argmax()
-    best, wiring = _LEAST_LIKENESS * live.sum(), own
+    best, wiring = _LEAST_CORRELATION * live.sum(), own
     for place in np.argsort(own != anchor, kind="stable"):
         relative = found * (nominal[:, place] * found[:, anchor].conj())[:, None]
-        likeness = np.abs(relative.T @ nominal.conj()) / len(nominal) * live[:, None]
-        if place == anchor and np.diag(likeness)[live].min() > 0.95:
+        correlation = np.abs(relative.T @ nominal.conj()) / len(nominal) * live[:, None]
+        if place == anchor and np.diag(correlation)[live].min() > _SURE_CORRELATION:
             return own
-        scores = likeness + _LOYALTY * np.eye(len(own))
+        scores = correlation + _AS_WIRED * np.eye(len(own))
         channels, elements = linear_sum_assignment(scores, maximize=True)
         if (score := scores[channels, elements].sum()) > best:
             best, wiring = score, elements

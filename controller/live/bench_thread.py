@@ -29,12 +29,14 @@ class BenchThread:
     """It works in steps of one reading, so that a stop or a new setting acts at once."""
 
     def __init__(self, bench: Bench, known: Calibration | None) -> None:
-        self._bench, self._known = bench, known
+        self._bench = bench
+        self._known = known
         self.controls = Controls()
-        self._lock, self._wake = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._wake = threading.Event()
         self._is_wanted, self._is_closing = True, False
         self._shown: dict[str, Any] = {"status": "starting", "message": ""}
-        self._doubts: list[str] = []
+        self._unsafe_notes: list[str] = []
         self._read_at: float | None = None
         self._history: deque[tuple[float, float | None, float | None]] = deque(maxlen=_HISTORY)
         self.thread = threading.Thread(target=self._run, name="console", daemon=True)
@@ -59,8 +61,8 @@ class BenchThread:
             raise InstrumentError(
                 "the bench does not answer, and may not be safe: check it by hand"
             )
-        if self._doubts:
-            raise InstrumentError("\n".join(self._doubts))
+        if self._unsafe_notes:
+            raise InstrumentError("\n".join(self._unsafe_notes))
 
     def state(self) -> dict[str, Any]:
         now = time.monotonic()
@@ -88,7 +90,7 @@ class BenchThread:
         self._show(status="starting", message="connecting")
         try:
             with self._bench as bench:
-                self._doubts = []
+                self._unsafe_notes = []
                 self._show(instruments=bench.identities, origin=bench.origin)
                 try:
                     self._operate(bench)
@@ -96,15 +98,15 @@ class BenchThread:
                     bench.beamformer.apply(bench.table.all_muted)
                     raise
         except _Stopped as stop:
-            self._doubts = doubts = getattr(stop, "__notes__", [])
-            message = " ".join(doubts) or "every channel is muted, and nothing transmits or moves"
-            self._show(status="fault" if doubts else "stopped", message=message)
+            self._unsafe_notes = unsafe = getattr(stop, "__notes__", [])
+            message = " ".join(unsafe) or "every channel is muted, and nothing transmits or moves"
+            self._show(status="fault" if unsafe else "stopped", message=message)
         except Exception as error:
             self._is_wanted = False
-            self._doubts = getattr(error, "__notes__", self._doubts)
+            self._unsafe_notes = getattr(error, "__notes__", self._unsafe_notes)
             said = str(error) if isinstance(error, BeamloopError) else repr(error)
             said = "the receiver clips in every beam" if isinstance(error, Clipped) else said
-            self._show(status="fault", message=" ".join([said, *self._doubts]))
+            self._show(status="fault", message=" ".join([said, *self._unsafe_notes]))
 
     def _operate(self, bench: Bench) -> None:
         if bench.limits_deg:
@@ -118,12 +120,13 @@ class BenchThread:
         activities = Activities(bench, self._known)
         self._show(status="running", message="")
         while True:
-            self._heed()
-            began, controls = time.monotonic(), self.controls
+            self._raise_if_stopped()
+            began = time.monotonic()
+            controls = self.controls
             self._publish(activities.step(controls))
             time.sleep(max(began + _STEP_S[controls.mode] - time.monotonic(), 0))
 
-    def _heed(self) -> None:
+    def _raise_if_stopped(self) -> None:
         if self._is_closing or not self._is_wanted:
             raise _Stopped
 
@@ -131,7 +134,7 @@ class BenchThread:
         self, stage: str, steps: Sequence[AngleAndCodes]
     ) -> Iterator[tuple[float, Reading]]:
         for done, (angle_deg, codes) in enumerate(steps, start=1):
-            self._heed()
+            self._raise_if_stopped()
             self._show(message=f"{stage}: {done} of {len(steps)}. Keep the source still.")
             self._bench.beamformer.apply(codes)
             yield angle_deg, self._bench.receiver.read()
@@ -139,7 +142,8 @@ class BenchThread:
     def _publish(self, changes: dict[str, Any]) -> None:
         now = time.monotonic()
         with self._lock:
-            self._shown, self._read_at = self._shown | changes, now
+            self._shown = self._shown | changes
+            self._read_at = now
             if "sinr_db" in changes and not (
                 self._history and now < self._history[-1][0] + _SAMPLE_S
             ):

@@ -26,7 +26,8 @@ from .controls import Controls
 from .weights import array_factor_db, weights_of
 
 _SCAN_DEG = np.arange(-90, 91, 2.0)
-_GLANCE = 8  # scan steps to each capture through the beam itself
+_STEPS_A_SPECTRUM = 8  # scan steps to each capture through the beam itself
+_MOVED_DEG = 1  # half a step of the scan: after such a move of the source, old passes are dropped
 _SPECTRUM_POINTS = 256
 _CLIPS = "the receiver clips: turn the beam away from the strongest source"
 
@@ -40,11 +41,14 @@ class Activities:
     def __init__(self, bench: Bench, known: Calibration) -> None:
         model = known.tuned(bench.array)
         assert isinstance(model, ModelArray)
-        self._bench, self._known, self._model = bench, known, model
+        self._bench = bench
+        self._known = known
+        self._model = model
         self._is_radio = isinstance(bench.receiver, Sampler)
         self._tone_hz = expected_hz(bench, known) if self._is_radio else 0.0
         self._steerer = steerer_of(bench, known) if can_track(bench) else None
-        self._source_deg, self._source_level = bench.facing_deg, 1.0
+        self._source_deg = bench.facing_deg
+        self._source_level = 1.0
         source = cut(self._source_deg)
         nominal = model.response(source)[0]
         self._gains = (
@@ -55,7 +59,8 @@ class Activities:
         self._steerings = {
             on: Steering(model, table, source, nominal) for on, table in self._tables.items()
         }
-        self._controls, self._setting = Controls(), None
+        self._controls = Controls()
+        self._setting = None
         self._steps: Iterator[Changes] = iter(())
         self._measured: list[tuple[float, float]] = []
 
@@ -64,7 +69,8 @@ class Activities:
         tracks = controls.mode == "track" and self._steerer is not None
         setting = "track" if tracks else controls.model_copy(update={"pulses": "together"})
         if setting != self._setting:
-            self._setting, self._steps = setting, self._track() if tracks else self._scan(controls)
+            self._setting = setting
+            self._steps = self._track() if tracks else self._scan(controls)
         return next(self._steps)
 
     def _capture(self, codes: Codes) -> Capture | None:
@@ -109,7 +115,8 @@ class Activities:
         tracker = Tracker(self._steerer, self._tone_hz)
         yield {"measured": [], "earlier": []}
         while True:
-            codes, tracker.nulling = tracker.codes, self._controls.nulling
+            codes = tracker.codes
+            tracker.nulling = self._controls.nulling
             fix = tracker.update(seen := self._capture(codes))
             self._tone_hz = tracker.frequency_hz
             changes = {"activity": fix.activity, "bearing_deg": fix.bearing_deg}
@@ -126,20 +133,21 @@ class Activities:
         beam = round_codes(Excitation(wanted), table) if wanted.any() else table.nearest(wanted)
         passes: dict[float, deque[float]] = defaultdict(lambda: deque(maxlen=len(TURNS)))
         changes = self._of_beam(table.weights(beam) * gains)
-        changes |= {"activity": "scanning", "nulls_deg": [controls.null_deg] * controls.null}
+        nulls_deg = [controls.null_deg] if controls.null else []
+        changes |= {"activity": "scanning", "nulls_deg": nulls_deg}
         changes |= {"measured": [], "earlier": self._measured, "suppression_db": None}
         yield changes
         for turn in cycle(TURNS):
             before_deg = self._source_deg
             yield from self._locate()
-            if abs(self._source_deg - before_deg) > 1:
+            if abs(self._source_deg - before_deg) > _MOVED_DEG:
                 passes.clear()
             source = cut(self._source_deg)
             nominal = self._model.response(source)[0]
             steering = self._steerings[controls.calibrated].towards(source, nominal * gains)
             full = self._usual * self._source_level * np.abs(nominal).sum() * steering.scale(beam)
             for step, angle_deg in enumerate(_SCAN_DEG.tolist()):
-                if step % _GLANCE == 0 and self._is_radio:
+                if step % _STEPS_A_SPECTRUM == 0 and self._is_radio:
                     yield self._of_capture(self._capture(beam))
                 (codes,) = steering.codes(beam, cut(angle_deg), [turn])
                 if (level := self._level(codes)) is not None:
@@ -164,14 +172,16 @@ class Activities:
         """An electronic scan has to know where the source is. Two subarrays can tell."""
         if not (steerer := self._steerer):
             return
-        captures, follower = [], Follower(steerer, self._tone_hz, self._source_deg)
+        captures = []
+        follower = Follower(steerer, self._tone_hz, self._source_deg)
         for angle_deg in steerer.search_deg:
             captures.append(
                 self._capture(steerer.codes(0.5 * steerer.beam(angle_deg, np.zeros(0))))
             )
             yield {}
         if (scan := [seen for seen in captures if seen]) and follower.acquire(scan):
-            self._tone_hz, self._source_deg = follower.frequency_hz, follower.angle_deg
+            self._tone_hz = follower.frequency_hz
+            self._source_deg = follower.angle_deg
             self._source_level = follower.level / steerer.scale
             yield {"bearing_deg": self._source_deg}
         else:

@@ -32,12 +32,13 @@ def _amplitudes(model: ModelArray, controls: Controls) -> Reals:
     level = [controls.sidelobe_db] if controls.taper in ("chebyshev", "taylor") else []
     count = int(column.max()) + 1
     along_x = taper(count, *level) if count > 2 else np.ones(count)
-    return along_x[column] * (skipped == 0) * model.live
+    return np.where((skipped == 0) & model.live, along_x[column], 0)
 
 
 def weights_of(model: ModelArray, controls: Controls) -> Complexes:
     """For the ideal array, with the largest at 1."""
-    amplitudes, x = _amplitudes(model, controls), model.positions_wl[:, 0]
+    amplitudes = _amplitudes(model, controls)
+    x = model.positions_wl[:, 0]
     path_wl = model.positions_wl @ cut(controls.steer_deg) / (1 + controls.detuning_percent / 100)
     weights = amplitudes * np.exp(-2j * np.pi * path_wl)
     if controls.difference:
@@ -58,7 +59,8 @@ def array_factor_db(model: ModelArray, weights: Complexes) -> Reals:
 def modulation_of(model: ModelArray, controls: Controls) -> dict[str, Any]:
     """The same taper made by switches, and its harmonics. It is computed, not measured."""
     model = ModelArray(model.positions_wl)
-    duty, goal = _amplitudes(model, controls), Goal(beam_deg=controls.steer_deg)
+    duty = _amplitudes(model, controls)
+    goal = Goal(beam_deg=controls.steer_deg)
     turns = model.positions_wl @ goal.beam
     pulses = Excitation(np.exp(-2j * np.pi * turns), duty)
     if controls.pulses == "steered":  # the first harmonic is sin(π duty) exp(−j2π centre) / π

@@ -12,6 +12,7 @@ from ..storage.run_folder import RunFolder, read_summary
 
 FILE_NAME = "reference.csv"
 _UNITS = {"frequency_hz": 1.0, "frequency_mhz": 1e6, "frequency_ghz": 1e9}
+_ROUNDING = 1e-6  # relative: a table's frequencies may be written with few digits
 
 
 class Comparison:
@@ -39,9 +40,11 @@ class Comparison:
 
     def _known_gain(self, standard: float | str | Path) -> Reals:
         if isinstance(standard, str | Path):
-            gain_dbi, where = self._column(Path(standard), "gain_dbi"), f"{standard}: "
+            gain_dbi = self._column(Path(standard), "gain_dbi")
+            where = f"{standard}: "
         else:
-            gain_dbi, where = np.full(len(self._frequencies_hz), float(standard)), ""
+            gain_dbi = np.full(len(self._frequencies_hz), float(standard))
+            where = ""
         for one in gain_dbi:
             if not -50 <= one <= 100:
                 raise InputError(f"{where}{one:g} dBi is not the gain of a reference antenna")
@@ -56,11 +59,14 @@ class Comparison:
 
     def _column(self, path: Path, name: str) -> Reals:
         """Interpolated to the run's frequencies, and never beyond the table."""
-        table, wanted_hz, self._table = read_table(path), self._frequencies_hz, path
+        table = read_table(path)
+        wanted_hz = self._frequencies_hz
+        self._table = path
         known_hz = table.numbers(*_UNITS) * _UNITS[table.find(*_UNITS) or ""]
-        values, order = table.numbers(name), np.argsort(known_hz)
+        values = table.numbers(name)
+        order = np.argsort(known_hz)
         low, high = known_hz.min(), known_hz.max()
-        if wanted_hz[0] < low * (1 - 1e-6) or wanted_hz[-1] > high * (1 + 1e-6):
+        if wanted_hz[0] < low * (1 - _ROUNDING) or wanted_hz[-1] > high * (1 + _ROUNDING):
             raise InputError(
                 f"{path}: covers {low / 1e9:g} to {high / 1e9:g} GHz, and the scan "
                 f"{wanted_hz[0] / 1e9:g} to {wanted_hz[-1] / 1e9:g} GHz: make them agree"

@@ -14,7 +14,9 @@ from ...model.units import Reals, db
 from .reduction import Reduced
 from .stops import ScanStops
 
-_MOST_POINTS, _MOST_CELLS, _MOST_BEAMS = 3601, 241, 32
+_MOST_POINTS = 3601
+_MOST_CELLS = 241
+_MOST_BEAMS = 32
 _FLOOR_DB = -50.0
 
 
@@ -61,7 +63,8 @@ def _map(title: str, angles_deg: Reals, rows: Reals, level_db: Reals, rows_title
 def of_beams(names: Sequence[str], beams: Sequence[Reduced], own_hz: float | None) -> Chart:
     """The beams of a cut, on one scale."""
     levels_db = [db(beam.at(own_hz).field) for beam in beams]
-    top_db, some = max(map(np.max, levels_db)), _some(len(levels_db[0]), _MOST_POINTS // 4)
+    top_db = max(map(np.max, levels_db))
+    some = _some(len(levels_db[0]), _MOST_POINTS // 4)
     traces = [
         line(name, beam.stops_deg[some, 0], level_db[some] - top_db, width=1.5)
         for name, beam, level_db in zip(names, beams, levels_db, strict=True)
@@ -78,7 +81,8 @@ def of_harmonics(scan: ScanStops, beam: Reduced) -> list[Chart]:
     found = [Chart("Peak of each harmonic", spectrum, chart.axes("harmonic", "level (dB)"))]
     if scan.size == 1 or scan.elevations_deg is not None:
         return found
-    traces, some = [], _some(scan.size, _MOST_POINTS)
+    traces = []
+    some = _some(scan.size, _MOST_POINTS)
     strongest = [0, *(1 + np.argsort(-peaks_db[1:]))]
     for index, colour in zip(strongest, (BLUE, ORANGE, GREEN, GREY), strict=False):
         name = f"harmonic {q:+d}" if (q := pattern.harmonics[index]) else "carrier"
@@ -111,7 +115,8 @@ def of_gate(gate: Gate, power: Reals) -> Chart:
 
 
 def of_drift(drift: RangeDrift) -> Chart:
-    visits, some = np.arange(len(drift.times)) + 1, _some(len(drift.times), _MOST_POINTS)
+    visits = np.arange(len(drift.times)) + 1
+    some = _some(len(drift.times), _MOST_POINTS)
     layout = chart.axes("visit to the reference", "level (dB)")
     layout["yaxis2"] = {"title": {"text": "phase (°)"}, "overlaying": "y", "side": "right"}
     layout["yaxis2"] |= {"showgrid": False, "zeroline": False}

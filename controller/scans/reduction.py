@@ -18,7 +18,9 @@ from ...model.units import Complexes, Reals, db
 from .stops import Stop
 
 _BLOCK_VALUES = 2**13
-_KEPT_VALUES = 2**19
+_KEPT_VALUES = 2**19  # complex numbers, which take 8 MB
+_DETECTED = 3  # times the noise's rms, which noise alone passes once in 8,000 readings
+_CLEAN = 30  # times the noise's rms: about 30 dB
 _NOISES = 1000  # readings that tell the noise well enough
 _LEAST_TICK_S = 1.0  # quicker readings count as evenly spaced, so that a result repeats exactly
 
@@ -50,12 +52,16 @@ class ScanData:
     def __init__(
         self, spool: IO[bytes], harmonics: Sequence[Sequence[int]], frequencies_hz: Reals | None
     ) -> None:
-        self._spool, self._harmonics, self.frequencies_hz = spool, harmonics, frequencies_hz
+        self._spool = spool
+        self._harmonics = harmonics
+        self.frequencies_hz = frequencies_hz
         self._beams = len(harmonics)
         self._points = 1 if frequencies_hz is None else len(frequencies_hz)
         self._shape = (self._points, max(map(len, harmonics)))
         self._row = np.dtype([("clock", "f8"), ("stop", "f8", 2), ("values", "c16", self._shape)])
-        self._rows, self._time_s, self._clock = 0, 0.0, 0.0
+        self._rows = 0
+        self._time_s = 0.0
+        self._clock = 0.0
         self._references: list[tuple[float, Complexes]] = []
         self._is_cut = True
         self._noises: list[float] = []
@@ -76,7 +82,8 @@ class ScanData:
     def add(self, time_s: float, stop: Stop, reading: Reading, scale: float = 1) -> None:
         """The next reading: the beams take turns. It is divided by `scale`."""
         self._is_cut &= stop.elevation_deg is None
-        read, values = self._values(reading), np.zeros(self._shape, complex)
+        read = self._values(reading)
+        values = np.zeros(self._shape, complex)
         values[:, : read.shape[1]] = read / scale
         row = (self._tick(time_s), (stop.angle_deg, stop.elevation_deg or 0), values)
         if len(self._noises) < _NOISES:
@@ -95,12 +102,12 @@ class ScanData:
             values = np.abs(values) + 0j  # a capture's phase is arbitrary
             reading = replace(reading, value=values[0, 0])
         if not self._references:
-            if not abs(reading.value) > 3 * reading.noise:
+            if not abs(reading.value) > _DETECTED * reading.noise:
                 raise ReadingsError(
                     "receiver: the reference for drift is lost in the noise: check the beam and "
                     "the cables, or leave out --revisit"
                 )
-            if abs(reading.value) < 30 * reading.noise:
+            if abs(reading.value) < _CLEAN * reading.noise:
                 note(
                     "the reference is under 30 dB above the noise, which the drift correction adds"
                 )
@@ -147,8 +154,12 @@ class ScanData:
         to_gain_db: Reals | None,
     ) -> Reduced:
         """Write a beam's corrected pattern to `path`, with its gain if `to_gain_db` is known."""
-        kept, peak, peak_stops = self._kept(own_hz), np.full(self._points, -1.0), 0.0
-        stops, fields, harmonics = [], [], self._harmonics[beam]
+        kept = self._kept(own_hz)
+        peak = np.full(self._points, -1.0)
+        peak_stops = 0.0
+        stops = []
+        fields = []
+        harmonics = self._harmonics[beam]
         has_phase &= len(harmonics) == 1  # a capture begins anywhere in the period
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
@@ -156,7 +167,8 @@ class ScanData:
                 values = self.gate.apply(raw[..., 0])[..., None] if self.gate else raw
                 values = values if has_phase else np.abs(values)
                 columns = self._columns(block, values, harmonics, to_gain_db)
-                writer.writerows([] if stops else [columns])
+                if not stops:  # the first block brings the header
+                    writer.writerow(columns)
                 writer.writerows(zip(*(c.ravel().tolist() for c in columns.values()), strict=True))
                 heights = np.abs(values[..., 0])
                 higher = heights.max(axis=0) > peak

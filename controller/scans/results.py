@@ -43,7 +43,8 @@ _BRIEF = (
 def conclude(
     folder: RunFolder, bench: Bench, scan: ScanStops, beams: Beams, data: ScanData, gain: Comparison
 ) -> Result:
-    own_hz, to_gain_db = data.nearest_hz(bench.array.frequency_hz), gain.to_gain_db(folder, bench)
+    own_hz = data.nearest_hz(bench.array.frequency_hz)
+    to_gain_db = gain.to_gain_db(folder, bench)
     names = ["pattern.csv", *(f"pattern-{number}.csv" for number in range(2, len(beams) + 1))]
     options = {"origin": bench.origin, "has_phase": bench.settings["receiver"].has_phase}
     reduced = [
@@ -106,7 +107,8 @@ class _Judge:
 
     def __call__(self, read: Reduced, at_hz: float | None, beam: Scanned | None = None) -> _Judged:
         """The figures of one beam at one frequency, and the verdict of the whole scan."""
-        pattern, goal = read.at(at_hz), beam.goal if beam else None
+        pattern = read.at(at_hz)
+        goal = beam.goal if beam else None
         figures = {"origin": pattern.origin, "peak_db": float(db(pattern.field).max())}
         if self.to_gain_db is not None:
             band_hz = self.data.frequencies_hz
@@ -211,7 +213,11 @@ def _charts(
         charts.insert(1, plots.of_beams([beam.name for beam in beams.each], reduced, own_hz))
     if data.frequencies_hz is not None:
         charts += plots.of_band(scan, reduced[0], data.frequencies_hz, to_gain_db)
-    for chart in charts if scan.electronic else ():
-        chart.title += ", electronic scan"
-    charts += [plots.of_gate(data.gate, data.delay_power)] if data.gate else []
-    return charts + ([plots.of_drift(data.drift)] if data.drift else [])
+    if scan.electronic:
+        for chart in charts:
+            chart.title += ", electronic scan"
+    if data.gate:
+        charts.append(plots.of_gate(data.gate, data.delay_power))
+    if data.drift:
+        charts.append(plots.of_drift(data.drift))
+    return charts

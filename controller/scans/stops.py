@@ -25,6 +25,7 @@ from ..bench.bench import Bench
 _FINEST_DEG = 0.001
 _MOST_POINTS = 20_001
 _MOST_STOPS = 10**7
+_FINEST_FILL_DEG = 0.01  # `fill` rounds its stops to hundredths of a degree
 
 
 class Stop(NamedTuple):
@@ -50,9 +51,8 @@ class ScanStops:
 
     @property
     def size(self) -> int:
-        return len(self.angles_deg) * (
-            1 if self.elevations_deg is None else len(self.elevations_deg)
-        )
+        rows = 1 if self.elevations_deg is None else len(self.elevations_deg)
+        return rows * len(self.angles_deg)
 
     @property
     def sweeps(self) -> int:
@@ -64,7 +64,7 @@ class ScanStops:
         """Off the φ = 0 cut: 0 if only the angle changes, and 1 if only the elevation does."""
         if self.elevations_deg is None or min(len(self.angles_deg), len(self.elevations_deg)) > 1:
             return None
-        return int(len(self.elevations_deg) > 1)
+        return 1 if len(self.elevations_deg) > 1 else 0
 
     def description(self) -> dict[str, Any]:
         return {"scan": "electronic" if self.electronic else "mechanical", "stops": self.size}
@@ -86,12 +86,25 @@ class ScanStops:
         if self.revisit:
             yield self.anchor, None
 
+    def travel(self, has_positioner: bool) -> tuple[int, float]:
+        """Count the positioner's moves, and the degrees that it turns."""
+        if not has_positioner:
+            return 0, 0.0
+        if self.electronic:  # it turns to the source once
+            return 1, 0.0
+        moves = 1  # to the first stop
+        travel_deg = 0.0
+        for here, there in pairwise(stop for stop, _ in self.visits()):
+            if here != there:
+                moves += 1
+                turn_deg = abs(there.angle_deg - here.angle_deg)
+                tilt_deg = abs((there.elevation_deg or 0) - (here.elevation_deg or 0))
+                travel_deg += max(turn_deg, tilt_deg)  # the axes turn together
+        return moves, travel_deg
+
     def cost(self, bench: Bench, points: int | None) -> dict[str, Any]:
         """The sweeps and moves, and the time that an analyser spends sweeping."""
-        moves, travel_deg = int(bench.limits_deg is not None), 0.0
-        for (here, _), (there, _) in pairwise(self.visits()) if moves > self.electronic else ():
-            moves += here != there
-            travel_deg += max(abs((a or 0) - (b or 0)) for a, b in zip(here, there, strict=True))
+        moves, travel_deg = self.travel(has_positioner=bench.limits_deg is not None)
         cost = {"sweeps": self.sweeps, "moves": moves, "travel_deg": round(travel_deg, 3)}
         if hasattr(receiver := bench.settings["receiver"], "bandwidth_hz"):
             sweep_s = receiver.averages * (points or receiver.points) / receiver.bandwidth_hz
@@ -122,7 +135,8 @@ def plan(
         raise InputError("an electronic scan needs a beam to steer, and an [array] with positions")
     if revisit is not None and revisit < 1:
         raise InputError(f"the reference can be revisited every 1 or more stops, not {revisit}")
-    goals, rows = [beam.goal for beam in beams.each if beam.goal], None
+    goals = [beam.goal for beam in beams.each if beam.goal]
+    rows = None
     if elevation_deg is not None and np.any(elevation_deg):
         rows = _elevations(bench, electronic, elevation_deg, elevation_step_deg)
     columns = _angles(bench, electronic, ends_deg, step_deg, goals if rows is None else ())
@@ -139,10 +153,8 @@ def _nearest_stop(direction: Directions, angles_deg: Reals, elevations_deg: Real
     def nearest(stops_deg: Reals, wanted_deg: Reals) -> float:
         return float(stops_deg[np.abs(stops_deg - wanted_deg).argmin()])
 
-    angle_deg, raised_deg = (
-        nearest(angles_deg, angle_of(direction)),
-        np.degrees(np.arcsin(direction[1])),
-    )
+    angle_deg = nearest(angles_deg, angle_of(direction))
+    raised_deg = np.degrees(np.arcsin(direction[1]))
     return Stop(angle_deg, None if elevations_deg is None else nearest(elevations_deg, raised_deg))
 
 
@@ -174,7 +186,9 @@ def _angles(
         for goal in goals:
             check_reach(goal, (low, high))
     named = [angle for goal in goals for angle in named_angles(goal) if low <= angle <= high]
-    return fill([*named, low, high], step_deg) if step_deg >= 0.01 else np.union1d(even, named)
+    if step_deg < _FINEST_FILL_DEG:
+        return np.union1d(even, named)
+    return fill([*named, low, high], step_deg)
 
 
 def _elevations(
@@ -188,7 +202,8 @@ def _elevations(
                 bench.settings["positioner"].check_elevation(end)
             elif not abs(end) <= 90:
                 raise InputError(f"elevations run from -90° to 90°, not to {end:g}°")
-    return np.union1d(_steps(low, high, step_deg), [0.0] * (low < 0 < high))
+    principal_cut = [0.0] if low < 0 < high else []
+    return np.union1d(_steps(low, high, step_deg), principal_cut)
 
 
 def _steps(low: float, high: float, step_deg: float) -> Reals:
@@ -231,12 +246,14 @@ def far_field(bench: Bench, highest_hz: float | None) -> dict[str, float]:
 
     D is the array's diagonal and half a wavelength more, for the elements' own size.
     """
-    array, own_hz = bench.array, bench.array.frequency_hz
+    array = bench.array
+    own_hz = bench.array.frequency_hz
     if not isinstance(array, ModelArray) or not own_hz:
         return {}
-    size_wl, metres = float(np.linalg.norm(array.extent_wl)) + 0.5, SPEED_OF_LIGHT / own_hz
-    least_m = 2 * size_wl**2 * metres * (highest_hz or own_hz) / own_hz
-    if not (distance_m := bench.distance_wl * metres):
+    size_wl = float(np.linalg.norm(array.extent_wl)) + 0.5
+    wavelength_m = SPEED_OF_LIGHT / own_hz
+    least_m = 2 * size_wl**2 * wavelength_m * (highest_hz or own_hz) / own_hz
+    if not (distance_m := bench.distance_wl * wavelength_m):
         return {"far_field_m": least_m}
     if distance_m < least_m:
         note(

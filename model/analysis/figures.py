@@ -165,7 +165,9 @@ def shape_of(array: Array, weights: Complexes, checks: Checks | None) -> tuple[M
     directivity_dbi = None
     if array.covers_sphere:
         directivity_dbi = float(db(height) - 10 * np.log10(array.mean_power(weights)))
-    across, peak, null = lobes.profile(0), lobes.direction, lobes.null
+    across = lobes.profile(0)
+    peak = lobes.direction
+    null = lobes.null
     pointing = null.direction if null else peak  # a difference beam points with its null
     error_deg = None
     if goal and (aimed or null):

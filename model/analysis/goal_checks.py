@@ -23,6 +23,7 @@ TOLERANCE_DB = 1e-3
 """How far past a limit still counts as met: rounding, and no more."""
 
 _AXIS = "null on the axis"
+_NARROW_DEG = 15  # a narrower region is checked at the fine steps of a band or a scan
 _RECHECKED = 4  # of the highest levels under an interpolated peak, those whose own peak is found
 
 
@@ -72,7 +73,8 @@ class Checks:
     """
 
     def __init__(self, array: Array, goal: Goal) -> None:
-        self.array, self.goal = array, goal
+        self.array = array
+        self.goal = goal
         self.error = 0.0 if goal.weight_error_db is None else float(amplitude(goal.weight_error_db))
         self.range = OperatingRange(array, goal)
         self.nominal = self.range.nominal
@@ -98,7 +100,8 @@ class Checks:
         return np.abs(self.array.sampled).max() if isinstance(self.array, MeasuredArray) else 1.0
 
     def _null(self, index: int) -> list[Check]:
-        name, null = _null_name(self.goal, index), self.goal.nulls[index, None]
+        name = _null_name(self.goal, index)
+        null = self.goal.nulls[index, None]
         checks = []
         for point in self.range.steps(name, fine=True):
             if separation_deg(null[0], point.beam) < 1e-6:
@@ -111,7 +114,8 @@ class Checks:
     def _region(self, region: Region) -> list[Check]:
         # A lobe that crosses a wide region is seen in it at some coarse step; a narrow one can
         # be crossed between two.
-        narrow = any(ends and np.ptp(ends) < 15 for ends in (region.angle_deg, region.theta_deg))
+        spans_deg = (region.angle_deg, region.theta_deg)
+        narrow = any(ends and np.ptp(ends) < _NARROW_DEG for ends in spans_deg)
         checks = []
         for point in self.range.steps(region_name(region), fine=narrow and self.array.is_cut):
             if self.goal.coverage is None and region.contains(point.beam, point.beam):
@@ -122,7 +126,8 @@ class Checks:
             where = survey(point.array, region, point.beam)
             if where.size:
                 checks.append(Check(region_name(region), region.level_db, point, where))
-        array, ends = self.array, region.angle_deg
+        array = self.array
+        ends = region.angle_deg
         if (
             checks
             and ends
@@ -169,7 +174,9 @@ class Checks:
 
     def peaks(self, check: Check, weights: Complexes, within_db: float = 0.0) -> Peaks:
         """The maxima of |F| in a check's region, with the most that the weight error can add."""
-        return check.survey.peaks(weights * check.point.steering, within_db, self._blur(weights))
+        return check.survey.peaks(
+            weights * check.point.steering, within_db, self._error_norm(weights)
+        )
 
     @cached_property
     def best_gain(self) -> float:
@@ -190,14 +197,16 @@ class Checks:
     @cached_property
     def lights_beam(self) -> bool:
         """Whether the beam is neither a difference pattern's null nor outside the coverage."""
-        goal, area = self.goal, self.goal.coverage
+        goal = self.goal
+        area = self.goal.coverage
         return not goal.difference and (area is None or bool(area.contains(goal.beam, goal.beam)))
 
     def ripple_db(self, check: Check, weights: Complexes) -> float:
         """Peak to peak about the coverage's contour."""
         assert self.goal.coverage
-        drive, contour = weights * check.point.steering, self.goal.coverage.wanted
-        crests, troughs = check.survey.extremes(drive, contour, self._blur(weights))
+        drive = weights * check.point.steering
+        contour = self.goal.coverage.wanted
+        crests, troughs = check.survey.extremes(drive, contour, self._error_norm(weights))
         return float(db(crests.highest) - db(troughs.heights.min()))
 
     def ripple_at(self, weights: Complexes, point: OperatingPoint) -> float:
@@ -208,15 +217,18 @@ class Checks:
     def peak_level(self, point: OperatingPoint, weights: Complexes) -> float:
         """The pattern's peak, less the most that the weight error can take from it."""
         view = self._view(point.frequency_hz)
-        return max(view.peaks(weights * point.steering, 0, -self._blur(weights)).highest, 1e-300)
+        return max(
+            view.peaks(weights * point.steering, 0, -self._error_norm(weights)).highest, 1e-300
+        )
 
-    def _blur(self, weights: Complexes) -> float:
+    def _error_norm(self, weights: Complexes) -> float:
         return self.error * float(np.linalg.norm(weights))
 
     @cached_property
     def swept(self) -> list[SweptCheck]:
         """The nulls and the regions, in the order of `all`; none without a band or a scan range."""
-        goal, span = self.goal, self.range
+        goal = self.goal
+        span = self.range
         if span.is_nominal:
             return []
         parts = [
@@ -237,7 +249,7 @@ class Checks:
     def reference(self, weights: Complexes, is_peak: bool = False) -> Reference:
         """At any settings, the field towards the beam, or else the pattern's peak."""
         if not is_peak:
-            beam = partial(self.swept_field.beam_heights, weights, self._blur(weights))
+            beam = partial(self.swept_field.beam_heights, weights, self._error_norm(weights))
             least = 1e-15 * self.best_gain * np.linalg.norm(weights) + 1e-150  # rounding error
             return lambda settings: np.maximum(beam(settings), least)
         # The peak follows the beam and changes slowly, so a few steps give it everywhere.
@@ -247,7 +259,7 @@ class Checks:
         self, check: SweptCheck, weights: Complexes, reference: Reference, floor: float = np.inf
     ) -> SweptPeaks:
         """The highest level of a null or a region, and its other maxima above `floor`."""
-        return check.sweep.peaks(weights, self._blur(weights), reference, floor)
+        return check.sweep.peaks(weights, self._error_norm(weights), reference, floor)
 
     def margins(self, weights: Complexes, peak: float | None = None) -> list[Margin]:
         """The worst case of each null, region and limit, and where in the band and scan it is.

@@ -25,6 +25,9 @@ SIGMAS = 2.0
 """The standard errors that a reading or a prediction is taken to be wrong by at most."""
 
 _SAME_FREQUENCY = 5e-4  # relative: it squints a beam at 45° by 0.03°
+_SAME_STOP_DEG = 0.05  # readings so near each other are of one stop, and are averaged
+_FINITE_DB = 300  # stands for a level with no bound, so that it can be interpolated
+_UNBOUNDED_DB = 200  # a doubt so large comes from such a level
 _BEAMWIDTH = 1.3  # of a tapered aperture, in lobes: a uniform one's is 0.9, so this errs large
 _UNCOMPUTED = {
     "cross-polar": "these element patterns have one polarisation: name an element model with two",
@@ -154,8 +157,7 @@ class Readout:
         under, over = self._between.error(direction)
         left = "no reading stands on the null: add its angle to the scan"
         limit = widened(limit, under / self.reference, over / self.reference, left)
-        # Readings within a twentieth of a degree are of one stop, and are averaged.
-        repeats = np.sum(separation_deg(self.samples.directions, direction) < 0.05)
+        repeats = np.sum(separation_deg(self.samples.directions, direction) < _SAME_STOP_DEG)
         return self._noisy(limit, max(int(repeats), 1))
 
     def _over_area(self, limit: Limit, one: Stated, reach: Reach) -> Limit:
@@ -234,7 +236,7 @@ def over_band(
         read = [limit for limit, is_in in zip(column, inside, strict=True) if is_in]
         worst = max(read, key=lambda limit: limit.value_db or 0)
         doubtful = max(column, key=lambda limit: limit.highest_db)
-        highest = amplitude(np.minimum([limit.highest_db for limit in column], 300))
+        highest = amplitude(np.minimum([limit.highest_db for limit in column], _FINITE_DB))
         at_ends = np.interp(seen_hz, swept_hz, highest)
         over_db = float(db(max(*highest[inside], *at_ends))) - (worst.value_db or 0)
         left = (
@@ -243,7 +245,7 @@ def over_band(
         if np.diff(swept_hz).max(initial=0) > most_hz:
             over_db = np.inf
             left = f"the frequencies are too far apart: sweep every {most_hz / 1e6:.3g} MHz or less"
-        over_db = over_db if over_db < 200 else np.inf
+        over_db = over_db if over_db < _UNBOUNDED_DB else np.inf
         limits.append(replace(worst, frequencies_hz=seen_hz, over_db=over_db, left=left))
         if not is_whole:
             limits.append(_unswept(worst, band_hz))

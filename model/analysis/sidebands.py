@@ -31,21 +31,26 @@ class Sidebands:
     """Built once for an array, it finds the highest peak of any harmonic of any excitation."""
 
     def __init__(self, array: Array) -> None:
-        self.array, self.survey = array, survey(array, field_of_view(array), BORESIGHT)
+        self.array = array
+        self.survey = survey(array, field_of_view(array), BORESIGHT)
 
     def highest(self, excitation: Excitation, wanted: int = 0) -> Sideband:
         """Harmonics are searched in batches, until a bound on all the rest is under the highest.
 
         If it is still above at order 1024, the bound is given as the height, with no harmonic.
         """
-        harmonics, sampled, low, high = np.empty(0, int), np.empty(0), 0, 8
+        harmonics = np.empty(0, int)
+        sampled = np.empty(0)
+        low = 0
+        high = 8
         while True:
             orders = np.arange(low, high)
             batch = np.concatenate([orders, -orders[orders > 0]])
             batch = batch[batch != wanted]
             ceiling = np.abs(excitation.weights) * self.array.switching.ceiling(excitation, high)
             tops, bound = self._scan(self.array.drive(excitation, batch), ceiling)
-            harmonics, sampled = np.append(harmonics, batch), np.append(sampled, tops)
+            harmonics = np.append(harmonics, batch)
+            sampled = np.append(sampled, tops)
             if bound <= sampled.max() or high >= _MAX_HARMONIC:
                 best = self._refined(excitation, harmonics, sampled)
                 return best if bound <= best.height else Sideband(bound, None)
@@ -56,6 +61,7 @@ class Sidebands:
 
         Equal samples are of patterns that mirror each other, and only the first is looked at.
         """
+        # How many harmonics are refined, and by how much a sample can lie under its peak.
         most, missed_db = (24, 0.3) if self.array.is_cut else (5, 3)
         _, ranked = np.unique(np.round(-sampled / (sampled.max() or 1), 9), return_index=True)
         best = Sideband(0.0, None)
@@ -73,9 +79,12 @@ class Sidebands:
 
     def _scan(self, drives: Complexes, ceiling: Reals) -> tuple[Reals, float]:
         """The same, and the most that weights no larger than `ceiling` can give."""
-        highest, bound = np.zeros(drives.shape[1]), 0.0
+        highest = np.zeros(drives.shape[1])
+        bound = 0.0
         driven = drives.any(axis=1) | (ceiling > 0)
-        for response in (self._kept or self._responses()) if driven.any() else ():
+        if not driven.any():
+            return highest, bound
+        for response in self._kept or self._responses():
             response = response[:, driven]
             for columns in blocks(len(highest), len(response)):
                 fields = np.abs(response @ drives[driven, columns])
@@ -112,7 +121,7 @@ def sideband_power(array: Array, excitation: Excitation) -> float:
 def efficiency(array: Array, excitation: Excitation, wanted: int = 0) -> float:
     """The wanted harmonic's share of the radiated power."""
     if not excitation.is_modulated:
-        return float(wanted == 0)
+        return 1.0 if wanted == 0 else 0.0
     power = {q: array.mean_power(array.drive(excitation, q)) for q in {0, wanted}}
     return power[wanted] / (power[0] + sideband_power(array, excitation))
 

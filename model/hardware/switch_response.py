@@ -78,7 +78,8 @@ class Switching:
         pulse = width * np.sinc(q * width) * np.exp(-2j * np.pi * q * centre) * self.smoothing(q)
         pulse[(width == 1) & (q != 0)] = 0  # exactly, which sin(πq) is not
         leakage = np.reshape(self.leakage, (-1, 1))
-        return leakage * (q == 0) + (1 - leakage) * pulse
+        steady = np.where(q == 0, leakage, 0)  # what passes all the time has only a carrier
+        return steady + (1 - leakage) * pulse
 
     def smoothing(self, harmonics: ArrayLike) -> Reals:
         """The factor by which sloping edges weaken each harmonic."""
@@ -89,7 +90,8 @@ class Switching:
 
     def ceiling(self, excitation: Excitation, harmonic: int) -> Reals:
         """For each element, a bound on the coefficients of order ±`harmonic` and beyond."""
-        width, x = self.pulses(excitation)[0], harmonic * self.transition
+        width = self.pulses(excitation)[0]
+        x = harmonic * self.transition
         rectangle = np.minimum(np.minimum(width, 1 - width), 1 / (np.pi * harmonic))
         fall = 4 * x**2 - 1 if self.shape == "raised-cosine" else np.pi * x
         return np.abs(1 - self.leakage) * rectangle / max(fall, 1)

@@ -115,7 +115,8 @@ def played(tables: SwitchTable | Sequence[SwitchTable], weights: ArrayLike) -> E
 
 
 def _pulse(table: SwitchTable, channel: int) -> tuple[float, float]:
-    on, ticks = np.array([mask >> channel & 1 for mask in table.masks]), np.array(table.ticks)
+    on = np.array([mask >> channel & 1 for mask in table.masks])
+    ticks = np.array(table.ticks)
     rises = np.flatnonzero(on > np.roll(on, 1))
     if len(rises) > 1:
         raise InputError(f"channel {channel + 1} has {len(rises)} pulses in a period, not one")

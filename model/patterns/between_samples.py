@@ -10,6 +10,7 @@ from .interpolation import Samples
 
 _LEAST_WITH_PHASE = 2.0  # samples a lobe from which a spline follows a complex field
 _LEAST_WITHOUT = 3.5  # and from which three magnitudes lie on one lobe, so a parabola finds its top
+_STEEPEST_TURN = 0.4 * np.pi  # of a lobe's cosine: beyond it, the top may be over 10 dB higher
 _SAME_STOP = 0.1  # of the usual step: a curve through two such noisy readings would swing wildly
 _MOST_INTERPOLATED = 1500  # directions of a surface, each of which costs a fit of its own
 
@@ -99,7 +100,7 @@ class Between:
     def rise(self, directions: Directions) -> float:
         """By what factor a lobe's top can exceed its best sample. A lobe is half a cosine."""
         turn = np.pi * self._apart(directions).max(initial=0)
-        return 1 / np.cos(turn) if turn < 0.4 * np.pi else np.inf
+        return 1 / np.cos(turn) if turn < _STEEPEST_TURN else np.inf
 
     def _crest(self, directions: Directions) -> float:
         """The highest top, among these directions, of a parabola through a local maximum."""

@@ -74,7 +74,8 @@ class Samples:
             chord = KDTree(self.directions).query(directions)[0]
             return np.degrees(chord) <= self.spacing_deg
         low, high = angle_of(self.directions[[0, -1]])
-        angle, reach = angle_of(directions), self.spacing_deg / 2 + 1e-6
+        angle = angle_of(directions)
+        reach = self.spacing_deg / 2 + 1e-6
         return in_cut(directions) & (angle >= low - reach) & (angle <= high + reach)
 
     @cached_property

@@ -17,7 +17,8 @@ class Meridians:
     """`index[ring, meridian]` is a sample's number. A pole is a ring of one sample."""
 
     def __init__(self, theta_deg: Reals, phi_deg: Reals, index: Integers) -> None:
-        self._theta_deg, self._index = theta_deg, index
+        self._theta_deg = theta_deg
+        self._index = index
         self._phi_deg = np.concatenate([phi_deg - 360, phi_deg, phi_deg + 360, phi_deg + 720])
         self._bridged = np.diff(self._phi_deg) < _WIDEST_DEG
         self._reach_deg = float(np.median(np.diff(theta_deg))) / 2 + 1e-6
@@ -49,7 +50,7 @@ class Meridians:
         beside = [meridian]
         for side in (-1, 1):
             bridged = self._bridged[count + meridian + min(side, 0)]
-            beside.append((meridian + side * bridged) % count)
+            beside.append(np.where(bridged, meridian + side, meridian) % count)
         around = [
             self._index[np.clip(ring + up, 0, rings - 1), m] for up in (0, -1, 1) for m in beside
         ]
@@ -80,10 +81,12 @@ class Meridians:
         phi = phi_of(directions) % 360
         phi = np.where(phi < self._phi_deg[self._index.shape[1]], phi + 360, phi)
         before = np.searchsorted(self._phi_deg, phi, side="right") - 1
-        return phi, before, before + (2 * phi > self._phi_deg[before] + self._phi_deg[before + 1])
+        is_past_midway = 2 * phi > self._phi_deg[before] + self._phi_deg[before + 1]
+        return phi, before, np.where(is_past_midway, before + 1, before)
 
     def covers(self, directions: Directions) -> Mask:
-        theta, (phi, before, nearest) = theta_of(directions), self._place(directions)
+        theta = theta_of(directions)
+        phi, before, nearest = self._place(directions)
         aside = np.abs(phi - self._phi_deg[nearest]) * np.sin(np.radians(theta))
         low, high = self._theta_deg[[0, -1]] + self._reach_deg * np.array([-1, 1])
         return (
@@ -92,13 +95,15 @@ class Meridians:
 
     def interpolate(self, values: Complexes, directions: Directions) -> Complexes:
         """Cubic along the meridians, and across those that are near enough to each other."""
-        theta, (phi, before, nearest) = theta_of(directions), self._place(directions)
+        theta = theta_of(directions)
+        phi, before, nearest = self._place(directions)
         size = min(4, len(self._theta_deg))
         first = np.clip(np.searchsorted(self._theta_deg, theta) - 2, 0, len(self._theta_deg) - size)
         rings, meridians = first[:, None] + np.arange(size), before[:, None] + np.arange(-1, 3)
         along = _lagrange(self._theta_deg[rings], theta)
         across = _lagrange(self._phi_deg[meridians], phi)
-        at_edge, alone = ~self._bridged[meridians[:, :3]].all(axis=1), ~self._bridged[before]
+        at_edge = ~self._bridged[meridians[:, :3]].all(axis=1)
+        alone = ~self._bridged[before]
         across[at_edge] = 0
         across[at_edge, 1:3] = _lagrange(self._phi_deg[meridians[at_edge, 1:3]], phi[at_edge])
         across[alone] = meridians[alone] == nearest[alone, None]
@@ -111,5 +116,6 @@ class Meridians:
 def _lagrange(nodes: Reals, at: Reals) -> Reals:
     """The share of each node in the polynomial through them all, (points, nodes)."""
     own = np.eye(nodes.shape[1], dtype=bool)
-    factors = (at[:, None] - nodes)[:, None] / (nodes[:, :, None] - nodes[:, None] + own)
+    gaps = np.where(own, 1, nodes[:, :, None] - nodes[:, None])
+    factors = (at[:, None] - nodes)[:, None] / gaps
     return np.where(own, 1, factors).prod(axis=2)

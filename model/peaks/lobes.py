@@ -17,6 +17,7 @@ from .peak_search import Peaks, survey
 _SAME_LOBE = 0.5  # maxima joined by a path that stays above −6 dB are ripples of one lobe
 _SHOULDER = 0.97  # a maximum behind a dip of under 0.26 dB is a shoulder, not a lobe
 _GRATING = 10 ** (-3 / 20)
+_MOST_OTHERS = 32  # lobes that are listed beside the main one
 _TWIN_DB = 12  # a difference beam's two lobes differ by less, even when scanned far out
 
 
@@ -188,8 +189,9 @@ class Lobes:
             found: list[int] = []
             own = np.vstack([self.direction, self._pair, self._covered(peaks).directions])
             for index in np.argsort(-peaks.heights):
-                direction, height = peaks.directions[index], float(peaks.heights[index])
-                if (found and height < self.height * _GRATING) or len(found) == 32:
+                direction = peaks.directions[index]
+                height = float(peaks.heights[index])
+                if (found and height < self.height * _GRATING) or len(found) == _MOST_OTHERS:
                     break
                 known = np.vstack([own, peaks.directions[found]])
                 nearest = known[separation_deg(known, direction).argmin()]

@@ -105,7 +105,8 @@ class OperatingRange:
         with blame("the band"):
             array = self.array.at(frequency_hz)
         settings = np.array([setting], float)
-        beam, steering = self.beams(settings)[0], self.steering(settings)[0]
+        beam = self.beams(settings)[0]
+        steering = self.steering(settings)[0]
         return OperatingPoint(array, beam, steering, frequency_hz, scan_deg)
 
     def beams(self, settings: Reals) -> Directions:
@@ -126,7 +127,8 @@ class OperatingRange:
     @cached_property
     def lobes(self) -> Reals:
         """The most lobes that can pass a fixed direction, over the band and over the scan."""
-        array, (width_hz, width_deg) = self.array, self.high - self.low
+        array = self.array
+        width_hz, width_deg = self.high - self.low
         if isinstance(array, MeasuredArray):  # whose finest lobe spans two samples
             return np.array([0, width_deg / (2 * max(array.samples.spacing_deg, 0.05))])
         assert isinstance(array, ModelArray)

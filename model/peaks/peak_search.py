@@ -15,12 +15,12 @@ from ..directions import Directions
 from ..elements import Isotropic
 from ..goals.area import Area
 from ..units import Complexes, Integers, Mask, Reals
-from .region_grids import Sheet, cover
+from .region_grids import Mesh, cover
 
 Height = Callable[[Directions], Reals]
 
 _HELD = 2**21  # directions that a survey keeps; more are laid out anew, strip by strip
-_MOST_REFINED = 20_000  # maxima of one sheet: a sparse aperture has millions of like height
+_MOST_REFINED = 20_000  # maxima of one mesh: a sparse aperture has millions of like height
 _MOST_NEAR = 100  # and besides those, the nearest to the beam, lest it be lost among its like
 
 
@@ -47,14 +47,16 @@ class Survey(Protocol):
         """About `density` samples a lobe."""
         ...
 
-    def peaks(self, weights: Complexes, within_db: float = np.inf, blur: float = 0.0) -> Peaks:
-        """The maxima of |F| + blur·‖response‖ that may lie within `within_db` of the highest."""
+    def peaks(
+        self, weights: Complexes, within_db: float = np.inf, error_norm: float = 0.0
+    ) -> Peaks:
+        """The maxima of |F| + error_norm·‖response‖ that may be within `within_db` of the top."""
         ...
 
     def extremes(
-        self, weights: Complexes, wanted: Height, blur: float = 0.0
+        self, weights: Complexes, wanted: Height, error_norm: float = 0.0
     ) -> tuple[Peaks, Peaks]:
-        """The crests and the troughs of (|F| ± blur·‖response‖) / `wanted`, near the extremes."""
+        """The crests and troughs of (|F| ± error_norm·‖response‖) / `wanted`, near the extremes."""
         ...
 
 
@@ -69,24 +71,27 @@ class PointSurvey:
     """Single directions, such as a null."""
 
     def __init__(self, array: Array, directions: Directions) -> None:
-        self.directions, self.response = directions, array.response(directions)
+        self.directions = directions
+        self.response = array.response(directions)
         self.size = len(directions)
 
     def thinned(self, density: float) -> Directions:
         return self.directions
 
-    def _heights(self, weights: Complexes, blur: float) -> Reals:
-        return np.abs(self.response @ weights) + blur * np.linalg.norm(self.response, axis=1)
+    def _heights(self, weights: Complexes, error_norm: float) -> Reals:
+        return np.abs(self.response @ weights) + error_norm * np.linalg.norm(self.response, axis=1)
 
-    def peaks(self, weights: Complexes, within_db: float = np.inf, blur: float = 0.0) -> Peaks:
-        return Peaks(self.directions, self._heights(weights, blur))
+    def peaks(
+        self, weights: Complexes, within_db: float = np.inf, error_norm: float = 0.0
+    ) -> Peaks:
+        return Peaks(self.directions, self._heights(weights, error_norm))
 
     def extremes(
-        self, weights: Complexes, wanted: Height, blur: float = 0.0
+        self, weights: Complexes, wanted: Height, error_norm: float = 0.0
     ) -> tuple[Peaks, Peaks]:
         crests, troughs = (
             Peaks(self.directions, self._heights(weights, side).clip(0) / wanted(self.directions))
-            for side in (blur, -blur)
+            for side in (error_norm, -error_norm)
         )
         return crests, troughs
 
@@ -95,25 +100,32 @@ class _SampleSurvey(PointSurvey):
     """An array known only by samples is judged on those samples."""
 
     def __init__(self, array: MeasuredArray, inside: Mask) -> None:
-        self.directions, self.response = array.directions[inside], array.sampled[inside]
-        self._samples, self._inside = array.samples, inside
+        self.directions = array.directions[inside]
+        self.response = array.sampled[inside]
+        self._samples = array.samples
+        self._inside = inside
         self.size = len(self.directions)
 
-    def peaks(self, weights: Complexes, within_db: float = np.inf, blur: float = 0.0) -> Peaks:
+    def peaks(
+        self, weights: Complexes, within_db: float = np.inf, error_norm: float = 0.0
+    ) -> Peaks:
         heights = np.zeros(len(self._inside))
-        heights[self._inside] = self._heights(weights, blur)
+        heights[self._inside] = self._heights(weights, error_norm)
         top = self._samples.local_maxima(heights) & self._inside
         return Peaks(self._samples.directions[top], heights[top])
 
 
 class _GridSurvey:
-    """The maxima on the sheets that cover a region, each refined by Newton steps."""
+    """The maxima on the meshes that cover a region, each refined by Newton steps."""
 
     def __init__(self, array: ModelArray, area: Area, beam: Directions) -> None:
-        self._array, self._area, self._beam = array, area, beam
-        self._sheets, self._corners = cover(array, area, beam)
-        counts = [int(np.count_nonzero(sheet.inside)) for sheet in self._sheets]
-        self._splits, self.size = np.cumsum(counts), sum(counts) + len(self._corners)
+        self._array = array
+        self._area = area
+        self._beam = beam
+        self._meshes, self._corners = cover(array, area, beam)
+        counts = [int(np.count_nonzero(mesh.inside)) for mesh in self._meshes]
+        self._splits = np.cumsum(counts)
+        self.size = sum(counts) + len(self._corners)
         self._directions: Directions | None = None
         self._most_refined = _MOST_REFINED
         if self.size > _HELD:  # scattered over so many lobes, each costs a sum over the elements
@@ -124,8 +136,8 @@ class _GridSurvey:
             self._scales = (1 / 4, 1 / 16) if array.is_cut else (1 / 2, 1 / 4, 1 / 16)
 
     def _pieces(self) -> Iterator[Directions]:
-        for sheet in self._sheets:
-            yield from (sheet.chart(sheet.points(sheet.inside, rows)) for rows in sheet.strips)
+        for mesh in self._meshes:
+            yield from (mesh.chart(mesh.points(mesh.inside, rows)) for rows in mesh.strips)
         yield self._corners
 
     @property
@@ -141,75 +153,84 @@ class _GridSurvey:
 
     def thinned(self, density: float) -> Directions:
         pieces = [self._corners[:0]]
-        for sheet in (sheet for sheet in self._sheets if sheet.density):
-            keep = np.zeros_like(sheet.inside)
-            counts = [int(np.ceil((n - 1) * density / sheet.density)) + 1 for n in keep.shape]
+        for mesh in (mesh for mesh in self._meshes if mesh.density):
+            keep = np.zeros_like(mesh.inside)
+            counts = [int(np.ceil((n - 1) * density / mesh.density)) + 1 for n in keep.shape]
             picks = [np.linspace(0, n - 1, c) for n, c in zip(keep.shape, counts, strict=True)]
             keep[np.ix_(*(np.round(pick).astype(int) for pick in picks))] = True
-            pieces.append(sheet.chart(sheet.points(keep & sheet.inside)))
+            pieces.append(mesh.chart(mesh.points(keep & mesh.inside)))
         return np.concatenate(pieces)
 
-    def _heights(self, weights: Complexes, blur: float, directions: Directions) -> Reals:
+    def _heights(self, weights: Complexes, error_norm: float, directions: Directions) -> Reals:
         field = np.abs(self._array.field(weights, directions))
-        return field + blur * self._array.response_norm(directions) if blur else field
+        return field + error_norm * self._array.response_norm(directions) if error_norm else field
 
-    def peaks(self, weights: Complexes, within_db: float = np.inf, blur: float = 0.0) -> Peaks:
-        height, last = partial(self._heights, weights, blur), self._last
-        if last is None or last[1] != blur or not np.array_equal(last[0], weights):
-            last = self._last = (weights.copy(), blur, self._sample(height))
+    def peaks(
+        self, weights: Complexes, within_db: float = np.inf, error_norm: float = 0.0
+    ) -> Peaks:
+        height = partial(self._heights, weights, error_norm)
+        last = self._last
+        if last is None or last[1] != error_norm or not np.array_equal(last[0], weights):
+            last = self._last = (weights.copy(), error_norm, self._sample(height))
         return self._maxima(height, last[2], within_db)
 
     def extremes(
-        self, weights: Complexes, wanted: Height, blur: float = 0.0
+        self, weights: Complexes, wanted: Height, error_norm: float = 0.0
     ) -> tuple[Peaks, Peaks]:
         def height(directions: Directions) -> Reals:
-            return self._heights(weights, blur, directions) / wanted(directions)
+            return self._heights(weights, error_norm, directions) / wanted(directions)
 
         def depth(directions: Directions) -> Reals:
-            return wanted(directions) / self._heights(weights, -blur, directions).clip(1e-100)
+            return wanted(directions) / self._heights(weights, -error_norm, directions).clip(1e-100)
 
         crests, troughs = (self._maxima(f, self._sample(f), 3) for f in (height, depth))
         return crests, Peaks(troughs.directions, 1 / troughs.heights)
 
     def _maxima(self, height: Height, heights: Reals, within_db: float) -> Peaks:
         floor = heights.max() * 10 ** (-(within_db + 3) / 20)  # a sample can miss a peak by 3 dB
-        *on_sheets, at_corners = np.split(heights, self._splits)
+        *on_meshes, at_corners = np.split(heights, self._splits)
         climbs = []
-        for sheet, values in zip(self._sheets, on_sheets, strict=True):
-            grid = np.full(sheet.inside.shape, -1.0)
-            grid[sheet.inside] = values
+        for mesh, values in zip(self._meshes, on_meshes, strict=True):
+            grid = np.full(mesh.inside.shape, -1.0)
+            grid[mesh.inside] = values
             top = (grid >= floor) & (grid >= neighbourhood_max(grid))
             if np.count_nonzero(top) > self._most_refined:
-                top[top] = self._worth_refining(sheet, grid, top)
+                top[top] = self._worth_refining(mesh, grid, top)
             if top.any():
-                climbs.append(_Climb(sheet, sheet.points(top), grid[top]))
-        for scale in self._scales if climbs else ():
-            stencils = [climb.stencil(scale) for climb in climbs]
-            around = self._try(height, climbs, stencils)
-            self._try(
-                height,
-                climbs,
-                [c.newton(s, h, scale) for c, s, h in zip(climbs, stencils, around, strict=True)],
-            )
+                climbs.append(_Climb(mesh, mesh.points(top), grid[top]))
+        if climbs:
+            self._refine(height, climbs)
         high = at_corners >= floor
-        directions = [climb.sheet.chart(climb.points) for climb in climbs] + [self._corners[high]]
+        directions = [climb.mesh.chart(climb.points) for climb in climbs] + [self._corners[high]]
         reached = [climb.heights for climb in climbs] + [at_corners[high]]
         return Peaks(np.concatenate(directions), np.concatenate(reached))
 
-    def _worth_refining(self, sheet: Sheet, grid: Reals, top: Mask) -> Mask:
+    def _refine(self, height: Height, climbs: list["_Climb"]) -> None:
+        """At each scale, try a stencil round every maximum, and then the Newton step from it."""
+        for scale in self._scales:
+            stencils = [climb.stencil(scale) for climb in climbs]
+            around = self._try(height, climbs, stencils)
+            steps = [
+                climb.newton(stencil, heights, scale)
+                for climb, stencil, heights in zip(climbs, stencils, around, strict=True)
+            ]
+            self._try(height, climbs, steps)
+
+    def _worth_refining(self, mesh: Mesh, grid: Reals, top: Mask) -> Mask:
         worth = np.zeros(np.count_nonzero(top), bool)
         tops = parabola_tops(grid, top.nonzero())
         worth[np.argpartition(-tops, self._most_refined)[: self._most_refined]] = True
-        closeness = sheet.chart(sheet.points(top)) @ self._beam
+        closeness = mesh.chart(mesh.points(top)) @ self._beam
         worth[np.argpartition(-closeness, _MOST_NEAR)[:_MOST_NEAR]] = True
         return worth
 
     def _try(self, height: Height, climbs: list["_Climb"], trials: list[Reals]) -> list[Reals]:
         """Move each climber to its best trial point that is inside; all in one evaluation."""
         flat = [
-            c.sheet.chart(t.reshape(-1, t.shape[2])) for c, t in zip(climbs, trials, strict=True)
+            c.mesh.chart(t.reshape(-1, t.shape[2])) for c, t in zip(climbs, trials, strict=True)
         ]
-        directions, ends = np.concatenate(flat), np.cumsum([len(part) for part in flat])[:-1]
+        directions = np.concatenate(flat)
+        ends = np.cumsum([len(part) for part in flat])[:-1]
         heights = height(directions)
         allowed = np.split(heights * self._area.contains(directions, self._beam), ends)
         for climb, points, values in zip(climbs, trials, allowed, strict=True):
@@ -219,19 +240,19 @@ class _GridSurvey:
 
 @dataclass
 class _Climb:
-    """The maxima of one sheet on their way up. Trial points are (maxima, trials, coordinates)."""
+    """The maxima of one mesh on their way up. Trial points are (maxima, trials, coordinates)."""
 
-    sheet: Sheet
+    mesh: Mesh
     points: Reals
     heights: Reals
 
     def stencil(self, scale: float) -> Reals:
         offsets = np.array(list(product((-1, 0, 1), repeat=self.points.shape[1])))
-        return self.points[:, None] + offsets * self.sheet.step * scale
+        return self.points[:, None] + offsets * self.mesh.step * scale
 
     def newton(self, stencil: Reals, heights: Reals, scale: float) -> Reals:
         step = _newton_step(heights.reshape(-1, *[3] * stencil.shape[2]) ** 2, limit=3)
-        return (stencil[:, stencil.shape[1] // 2] + step * self.sheet.step * scale)[:, None]
+        return (stencil[:, stencil.shape[1] // 2] + step * self.mesh.step * scale)[:, None]
 
     def take_best(self, trials: Reals, heights: Reals) -> None:
         best = (np.arange(len(trials)), heights.argmax(axis=1))

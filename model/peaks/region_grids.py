@@ -24,7 +24,7 @@ _MAX_HORIZONS = 64
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Mesh:
     """A regular grid in a chart, at `density` samples a lobe; 0 for one that follows a break."""
 
     chart: Chart
@@ -34,7 +34,8 @@ class Sheet:
 
     def points(self, where: Mask, rows: slice = slice(None)) -> Reals:
         """The coordinates where the mask holds, in these `rows` of the first axis."""
-        axes, index = [self.axes[0][rows], *self.axes[1:]], where[rows].nonzero()
+        axes = [self.axes[0][rows], *self.axes[1:]]
+        index = where[rows].nonzero()
         return np.stack([axis[i] for axis, i in zip(axes, index, strict=True)], -1)
 
     @property
@@ -64,31 +65,34 @@ class _Curve:
         return np.union1d(np.linspace(self.start, self.stop, 721), self.knots)
 
 
-def cover(array: ModelArray, area: Area, beam: Directions) -> tuple[list[Sheet], Directions]:
-    """The sheets, and the corners: of outlines, and where elements' horizons cross a curve."""
+def cover(array: ModelArray, area: Area, beam: Directions) -> tuple[list[Mesh], Directions]:
+    """The meshes, and the corners: of outlines, and where elements' horizons cross a curve."""
 
     def contains(directions: Directions) -> Mask:
         return area.contains(directions, beam)
 
-    size, normals = np.maximum(array.extent_wl, 2.0), _horizon_normals(array)
+    size = np.maximum(array.extent_wl, 2.0)
+    normals = _horizon_normals(array)
     lobe = 1 / float(np.linalg.norm(size))
     if array.is_cut or area.angle_deg:
         ends = [*(area.angle_deg or ()), *(area.theta_deg or ()), 90]
         knots = np.radians([*ends, *np.negative(ends)])
         edges = [_Curve(lambda t: cut(np.degrees(t[:, 0])), -np.pi, np.pi, knots)]
-        sheets, horizons = [], []
+        meshes = []
+        horizons = []
     else:
-        sheets = list(_surfaces(array, area, contains, size))
-        edges, horizons = list(_edges(area, beam)), list(_horizons(normals))
+        meshes = list(_surfaces(array, area, contains, size))
+        edges = list(_edges(area, beam))
+        horizons = list(_horizons(normals))
     for curves, density in ((edges, _CURVE_DENSITY), (horizons, 0)):
         for curve in curves:
             for axis in _stretches(curve, contains, lobe / (density or 4)):
-                sheets.append(Sheet(curve.chart, [axis], np.ones(len(axis), bool), density))
+                meshes.append(Mesh(curve.chart, [axis], np.ones(len(axis), bool), density))
     corners = [_breaks(curve, normals) for curve in edges + horizons if len(normals)]
     if not (array.is_cut or area.angle_deg):
         corners += [_front(ring[:-1]) for ring in area.rings]
     corners = np.concatenate([np.empty((0, 3)), *corners])
-    return [sheet for sheet in sheets if sheet.inside.any()], corners[contains(corners)]
+    return [mesh for mesh in meshes if mesh.inside.any()], corners[contains(corners)]
 
 
 def _stretches(
@@ -99,11 +103,14 @@ def _stretches(
     probes = curve.probes
     inside = contains(curve.at(probes))
     changes = np.flatnonzero(np.diff(inside))
-    within, without = probes[changes + ~inside[changes]], probes[changes + inside[changes]]
+    before, after = probes[changes], probes[changes + 1]
+    within = np.where(inside[changes], before, after)
+    without = np.where(inside[changes], after, before)
     for _ in range(5 if changes.size else 0):  # each pass narrows every crossing 128 times
         trials = np.linspace(within, without, 129, axis=1)
         holds = contains(curve.at(trials)).reshape(trials.shape)
-        leaves, rows = np.maximum(holds.argmin(axis=1), 1), np.arange(len(trials))
+        leaves = np.maximum(holds.argmin(axis=1), 1)
+        rows = np.arange(len(trials))
         within, without = trials[rows, leaves - 1], trials[rows, leaves]
     ends = np.concatenate([probes[:1][inside[:1]], within, probes[-1:][inside[-1:]]])
     for low, high in ends.reshape(-1, 2):
@@ -126,9 +133,12 @@ def _surface_grid(array: ModelArray, area: Area) -> tuple[list[Chart], list[Real
     widest = min(widest, np.pi / 2) if area.in_uv else widest
     if array.is_flat:  # the pattern is band-limited in (u, v)
         charts = [_front, _back] if widest > np.pi / 2 + 1e-9 else [_front]
-        reach, size = np.sin(min(widest, np.pi / 2)), size[:2]
+        reach = np.sin(min(widest, np.pi / 2))
+        size = size[:2]
     else:
-        charts, reach, size = [_polar], widest, np.full(2, np.linalg.norm(size))
+        charts = [_polar]
+        reach = widest
+        size = np.full(2, np.linalg.norm(size))
     lobes = 4 * reach**2 * size.prod()
     density = float(np.clip((100_000 / max(lobes, 1)) ** 0.5, 3, 8))
     _check_size(lobes * density**2, array.terms)
@@ -138,24 +148,24 @@ def _surface_grid(array: ModelArray, area: Area) -> tuple[list[Chart], list[Real
 
 def _surfaces(
     array: ModelArray, area: Area, contains: Callable[[Directions], Mask], size: Reals
-) -> Iterator[Sheet]:
+) -> Iterator[Mesh]:
     charts, axes, density = _surface_grid(array, area)
     reach = axes[0][-1]
 
-    def sheet(chart: Chart, axes: list[Reals], valid: Mask) -> Sheet:
-        found = Sheet(chart, axes, valid.copy(), density)
+    def mesh(chart: Chart, axes: list[Reals], valid: Mask) -> Mesh:
+        found = Mesh(chart, axes, valid.copy(), density)
         for rows in found.strips:
             found.inside[rows][valid[rows]] = contains(chart(found.points(valid, rows)))
         return found
 
     for chart in charts:
-        yield sheet(chart, axes, np.abs(axes[1]) <= np.sqrt(reach**2 - axes[0][:, None] ** 2))
+        yield mesh(chart, axes, np.abs(axes[1]) <= np.sqrt(reach**2 - axes[0][:, None] ** 2))
     if array.is_flat and not isinstance(array.element, Isotropic):
         # (u, v) squeezes a belt round the horizon to nothing, but elements change across it.
         step = 1 / (density * size[:2].max())
         theta = np.pi / 2 + np.linspace(-1, 1, 17) * np.arccos(1 - 2 * step)
         phi = np.arange(-np.pi, np.pi + step, step)
-        yield sheet(_angles, [theta, phi], np.ones((len(theta), len(phi)), bool))
+        yield mesh(_angles, [theta, phi], np.ones((len(theta), len(phi)), bool))
 
 
 def _edges(area: Area, beam: Directions) -> Iterator[_Curve]:

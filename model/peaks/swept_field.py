@@ -14,7 +14,7 @@ _TRANSFORM = 16  # the complex exponentials that one direction costs by the engi
 
 
 class SweptField:
-    """Heights are |F| + blur·‖response‖, where `blur` is the norm of the error in the weights."""
+    """Heights are |F| + error_norm·‖response‖, where that is the norm of the weights' error."""
 
     def __init__(self, span: OperatingRange) -> None:
         self._span = span
@@ -49,25 +49,25 @@ class SweptField:
         return self._unsteered(settings, directions) * self._span.steering(settings)
 
     def heights(
-        self, weights: Complexes, blur: float, settings: Reals, directions: Directions
+        self, weights: Complexes, error_norm: float, settings: Reals, directions: Directions
     ) -> Reals:
         if self.slides:
-            return self._slid_heights(weights, blur, settings, directions)
+            return self._slid_heights(weights, error_norm, settings, directions)
         heights = np.empty(len(settings))
         for rows in blocks(len(settings), 4 * len(weights)):
             response = self.response(settings[rows], directions[rows])
             heights[rows] = np.abs(response @ weights)
-            if blur:
-                heights[rows] += blur * np.linalg.norm(response, axis=1)
+            if error_norm:
+                heights[rows] += error_norm * np.linalg.norm(response, axis=1)
         return heights
 
-    def beam_heights(self, weights: Complexes, blur: float, settings: Reals) -> Reals:
+    def beam_heights(self, weights: Complexes, error_norm: float, settings: Reals) -> Reals:
         """|F(beam)|, less the most that the weight error can take from it."""
         distinct, index = distinct_settings(settings)
-        return self.heights(weights, -blur, distinct, self._span.beams(distinct))[index]
+        return self.heights(weights, -error_norm, distinct, self._span.beams(distinct))[index]
 
     def table(
-        self, weights: Complexes, blur: float, settings: Reals, directions: Directions
+        self, weights: Complexes, error_norm: float, settings: Reals, directions: Directions
     ) -> Reals:
         """The heights in the same directions at every setting, (settings, directions)."""
         scans = len(settings) / len(np.unique(settings[:, 0]))
@@ -75,7 +75,7 @@ class SweptField:
         is_product_dearer = len(weights) * (1 / scans + 1 / 64) > _TRANSFORM
         if self.slides and (is_product_dearer or len(directions) * scans < 500):
             every = np.repeat(settings, len(directions), 0), np.tile(directions, (len(settings), 1))
-            return self.heights(weights, blur, *every).reshape(len(settings), -1)
+            return self.heights(weights, error_norm, *every).reshape(len(settings), -1)
         heights = np.empty((len(settings), len(directions)))
         for frequency_hz in np.unique(settings[:, 0]):
             array = self._array.at(frequency_hz or None)
@@ -86,8 +86,8 @@ class SweptField:
             else:
                 for part in blocks(len(directions), len(weights)):
                     heights[rows, part] = np.abs(drives @ array.response(directions[part]).T)
-            if blur:
-                heights[rows] += blur * array.response_norm(directions)
+            if error_norm:
+                heights[rows] += error_norm * array.response_norm(directions)
         return heights
 
     @cached_property
@@ -96,13 +96,13 @@ class SweptField:
         return Aperture(self._array.positions_wl)
 
     def _slid_heights(
-        self, weights: Complexes, blur: float, settings: Reals, directions: Directions
+        self, weights: Complexes, error_norm: float, settings: Reals, directions: Directions
     ) -> Reals:
         gains = np.ones(len(weights)) if self._array.gains is None else self._array.gains
         points = self.offsets(settings, directions) + self._span.goal.beam
         factor = np.abs(self._aperture.operator(points).forward(weights * gains))
         element = np.abs(self._elements(self.ratios(settings), directions)[:, 0])
-        return element * (factor + blur * np.linalg.norm(gains))
+        return element * (factor + error_norm * np.linalg.norm(gains))
 
     def _unsteered(self, settings: Reals, directions: Directions) -> Complexes:
         array = self._array
@@ -127,14 +127,16 @@ class SweptField:
     def _mixings(self) -> tuple[Reals, list[Complexes]]:
         """The frequencies of the band between which the coupling is linear, and its matrices."""
         assert isinstance(self._array, ModelArray) and self._array.coupling
-        coupling, ends_hz = self._array.coupling, (self._span.low[0], self._span.high[0])
+        coupling = self._array.coupling
+        ends_hz = (self._span.low[0], self._span.high[0])
         knots_hz = np.union1d(ends_hz, np.clip(coupling.frequencies_hz, *ends_hz))
         return knots_hz, [coupling.matrix(frequency_hz) for frequency_hz in knots_hz]
 
     def _elements(self, ratios: Reals, directions: Directions) -> Complexes:
         """The elements' own patterns, by a polynomial in frequency through Chebyshev's nodes."""
         assert isinstance(self._array, ModelArray)
-        element, rotations = self._array.element, self._array.rotations
+        element = self._array.element
+        rotations = self._array.rotations
         low, high = ratios.min(initial=np.inf), ratios.max(initial=0)
         if not low < high or element.scaled(2.0) is element:
             return element.scaled(high or 1.0).response(directions, rotations, "co")

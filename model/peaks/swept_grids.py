@@ -13,23 +13,23 @@ from ..errors import InputError
 from ..goals.area import Area
 from ..units import Complexes, Integers, Mask, Reals
 from .operating_range import OperatingRange
-from .region_grids import Sheet, cover
+from .region_grids import Mesh, cover
 from .swept_field import SweptField
 
 _DENSITY = 4  # settings a lobe, which miss a crest by 0.7 dB at most
-_SAMPLES = 2e6  # on one sheet, beyond which a sliding pattern is sampled no finer than it needs
+_SAMPLES = 2e6  # on one mesh, beyond which a sliding pattern is sampled no finer than it needs
 _MAX_WORK = 6e9  # samples in all, weighted by their cost: about three minutes
 
 
 @dataclass(frozen=True)
 class Track:
-    """A sheet, the frequencies and scan angles at which it is sampled, and how it moves.
+    """A mesh, the frequencies and scan angles at which it is sampled, and how it moves.
 
-    A sheet that follows the beam is charted in offsets from it. On one that follows the lobes, a
+    A mesh that follows the beam is charted in offsets from it. On one that follows the lobes, a
     sample that changes its setting keeps its place in the array factor.
     """
 
-    sheet: Sheet
+    mesh: Mesh
     axes: list[Reals]
     follows: Literal["nothing", "beam", "lobes"] = "nothing"
     is_scattered: bool = False
@@ -39,12 +39,12 @@ class Track:
     def steps(self) -> Reals:
         """Along frequency, scan angle and the chart's two coordinates; 0 where it cannot move."""
         along = [np.ptp(axis) / max(len(axis) - 1, 1) for axis in self.axes]
-        across = [] if self.is_scattered else self.sheet.step
+        across = [] if self.is_scattered else self.mesh.step
         return np.array([*along, *across, 0, 0])[:4]
 
     @property
     def samples(self) -> int:
-        return int(self.sheet.inside.sum()) * len(self.axes[0]) * len(self.axes[1])
+        return int(self.mesh.inside.sum()) * len(self.axes[0]) * len(self.axes[1])
 
 
 class Tracks:
@@ -70,7 +70,8 @@ class Tracks:
             )
 
     def _cover(self, area: Area) -> Iterator[Track]:
-        array, goal = self._finest, self._span.goal
+        array = self._finest
+        goal = self._span.goal
         fixed = area
         if goal.scan_deg and area.beyond is not None:
             fixed = area.model_copy(update={"beyond": 0.0, "side": None})
@@ -79,18 +80,18 @@ class Tracks:
             yield self._scattered(array.directions[fixed.contains(array.directions, goal.beam)])
             return
         assert isinstance(array, ModelArray)
-        sheets, corners = cover(array, fixed, goal.beam)
+        meshes, corners = cover(array, fixed, goal.beam)
         is_cut = array.is_cut or area.angle_deg is not None
         if is_cut:
-            ends = [sheet.chart(sheet.axes[0][[0, -1], None]) for sheet in sheets]
+            ends = [mesh.chart(mesh.axes[0][[0, -1], None]) for mesh in meshes]
             corners = np.concatenate([corners, *ends])
         if len(corners):
             yield self._scattered(corners)
-        for sheet in map(_thinned, sheets):
-            if self.field.slides and (is_cut or len(sheet.axes) == 2):
-                yield Track(sheet, self._slow_axes(sheet), "lobes")
+        for mesh in map(_thinned, meshes):
+            if self.field.slides and (is_cut or len(mesh.axes) == 2):
+                yield Track(mesh, self._slow_axes(mesh), "lobes")
             else:
-                yield Track(sheet, self._fine_axes(sheet))
+                yield Track(mesh, self._fine_axes(mesh))
         if self._moving:
             yield from self._rims(area, is_cut)
 
@@ -107,28 +108,28 @@ class Tracks:
         if area.side:
             curves.append((lambda t: t * [0, 1], np.linspace(-1, 1, int(2 / step) + 1)))
         for chart, axis in curves:
-            sheet = Sheet(chart, [axis], np.ones(len(axis), bool), 8)
-            axes = self._slow_axes(sheet) if self.field.slides else self._fine_axes(sheet)
-            yield Track(sheet, axes, "beam")
+            mesh = Mesh(chart, [axis], np.ones(len(axis), bool), 8)
+            axes = self._slow_axes(mesh) if self.field.slides else self._fine_axes(mesh)
+            yield Track(mesh, axes, "beam")
 
     def _scattered(self, directions: Directions) -> Track:
         count = len(directions)
-        sheet = Sheet(
+        mesh = Mesh(
             lambda t: directions[t[:, 0].astype(int)], [np.arange(count)], np.ones(count, bool), 0
         )
-        return Track(sheet, self._fine_axes(sheet), is_scattered=True)
+        return Track(mesh, self._fine_axes(mesh), is_scattered=True)
 
-    def _fine_axes(self, sheet: Sheet) -> list[Reals]:
+    def _fine_axes(self, mesh: Mesh) -> list[Reals]:
         """Steps fine enough to show every lobe that passes a fixed direction."""
         counts = _DENSITY * self._span.lobes
         if self.field.slides and counts.all():
             # The longer sweep then shows the same lobes again at each step of the shorter.
-            spare = _SAMPLES / sheet.inside.sum() / counts.max()
+            spare = _SAMPLES / mesh.inside.sum() / counts.max()
             counts[counts.argmin()] = min(counts.min(), spare)
             return self._span.axes(counts, least=9 if spare > 9 else 3)
         return self._span.axes(counts)
 
-    def _slow_axes(self, sheet: Sheet) -> list[Reals]:
+    def _slow_axes(self, mesh: Mesh) -> list[Reals]:
         """Steps for a lobe that is followed, whose level changes only as the beam squints."""
         span = self._span
         corners = np.array([span.low, span.high])
@@ -136,7 +137,7 @@ class Tracks:
         sine *= np.sin(np.radians(min(np.abs(corners[:, 1]).max() or 90, 90)))
         squints = span.lobes * [sine, np.abs(self.field.ratios(corners) - 1).max()]
         counts = np.maximum(_DENSITY * squints, 8)
-        return span.axes(counts, most=_SAMPLES / sheet.inside.sum(), least=3)
+        return span.axes(counts, most=_SAMPLES / mesh.inside.sum(), least=3)
 
     @property
     def size_wl(self) -> float:
@@ -155,9 +156,10 @@ class Tracks:
         """A place is a setting, and then coordinates on a track that it joined at its origin."""
         directions = np.empty((len(places), 3))
         for number in np.unique(tracks):
-            track, rows = self.all[number], tracks == number
+            track = self.all[number]
+            rows = tracks == number
             settings = places[rows, :2]
-            found = track.sheet.chart(places[rows, 2 : 2 + len(track.sheet.axes)])
+            found = track.mesh.chart(places[rows, 2 : 2 + len(track.mesh.axes)])
             if track.follows == "beam":
                 found = self._beside_beam(settings, found)
             elif track.follows == "lobes":
@@ -172,28 +174,26 @@ class Tracks:
         return beams if self._area is None else from_uv(*(beams[:, :2] + offsets[:, :2]).T)
 
     def sample(
-        self, track: Track, weights: Complexes, blur: float, settings: Reals, points: Reals
+        self, track: Track, weights: Complexes, error_norm: float, settings: Reals, points: Reals
     ) -> Reals:
         """The heights at a track's points, (settings, points), with 0 outside the region."""
-        charted = track.sheet.chart(points)
+        charted = track.mesh.chart(points)
         if track.follows == "beam":
             each = np.repeat(settings, len(points), axis=0)
             directions = self._beside_beam(each, np.tile(charted, (len(settings), 1)))
-            heights = self.field.heights(weights, blur, each, directions)
+            heights = self.field.heights(weights, error_norm, each, directions)
             return (heights * self.contains(each, directions)).reshape(len(settings), -1)
-        heights = self.field.table(weights, blur, settings, charted)
+        heights = self.field.table(weights, error_norm, settings, charted)
         if self._moving:
             every = np.broadcast_to(charted, (*heights.shape, 3))
             heights *= self._moving.contains(every, self._span.beams(settings).T[..., None])
         return heights
 
 
-def _thinned(sheet: Sheet) -> Sheet:
+def _thinned(mesh: Mesh) -> Mesh:
     """At 8 samples a lobe on a curve, where a deep taper's first lobes are narrow, or else 4."""
-    stride = int(sheet.density // (8 if len(sheet.axes) == 1 else 4))
-    inside = sheet.inside[(slice(None, None, max(stride, 1)),) * len(sheet.axes)]
+    stride = int(mesh.density // (8 if len(mesh.axes) == 1 else 4))
+    inside = mesh.inside[(slice(None, None, max(stride, 1)),) * len(mesh.axes)]
     if stride < 2 or inside.sum() < 32:
-        return sheet
-    return Sheet(
-        sheet.chart, [axis[::stride] for axis in sheet.axes], inside, sheet.density / stride
-    )
+        return mesh
+    return Mesh(mesh.chart, [axis[::stride] for axis in mesh.axes], inside, mesh.density / stride)

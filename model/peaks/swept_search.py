@@ -1,6 +1,6 @@
 """Finding the peaks of a region's level over direction, frequency and scan angle together.
 
-The region's sheets are sampled on a grid of frequencies and scan angles that is sized from the
+The region's meshes are sampled on a grid of frequencies and scan angles that is sized from the
 aperture. The highest samples then climb in all of their coordinates at once.
 """
 
@@ -49,16 +49,17 @@ class Sweep:
         self._field = self._tracks.field
 
     def peaks(
-        self, weights: Complexes, blur: float, reference: Reference, floor: float = np.inf
+        self, weights: Complexes, error_norm: float, reference: Reference, floor: float = np.inf
     ) -> SweptPeaks:
         """The highest peak, and as many of those above `floor` as can be refined in good time."""
 
         def levels(tracks: Integers, origins: Reals, places: Reals) -> Reals:
-            settings, directions = places[:, :2], self._tracks.directions(tracks, origins, places)
-            heights = self._field.heights(weights, blur, settings, directions)
+            settings = places[:, :2]
+            directions = self._tracks.directions(tracks, origins, places)
+            heights = self._field.heights(weights, error_norm, settings, directions)
             return heights * self._tracks.contains(settings, directions) / reference(settings)
 
-        tracks, places = self._starts(weights, blur, reference, floor)
+        tracks, places = self._starts(weights, error_norm, reference, floor)
         origins = places[:, :2].copy()
         reached = self._climb(levels, tracks, origins, places, floor)
         found = SweptPeaks(places[:, :2], self._tracks.directions(tracks, origins, places), reached)
@@ -78,16 +79,17 @@ class Sweep:
         return peaks.select(_first_of_each(keys))
 
     def _starts(
-        self, weights: Complexes, blur: float, reference: Reference, floor: float
+        self, weights: Complexes, error_norm: float, reference: Reference, floor: float
     ) -> tuple[Integers, Reals]:
         """The track and the place of each sample that may lead to a peak that matters."""
         most = 2000 if self._field.slides else 500
-        highest, found = 0.0, []
+        highest = 0.0
+        found = []
         for number, track in enumerate(self._tracks.all):
             settings = np.stack(np.meshgrid(*track.axes, indexing="ij"), axis=-1).reshape(-1, 2)
-            points = track.sheet.points(track.sheet.inside)
-            for rows in blocks(len(settings), track.sheet.inside.size // 2 + 1):
-                levels = self._tracks.sample(track, weights, blur, settings[rows], points)
+            points = track.mesh.points(track.mesh.inside)
+            for rows in blocks(len(settings), track.mesh.inside.size // 2 + 1):
+                levels = self._tracks.sample(track, weights, error_norm, settings[rows], points)
                 levels /= reference(settings[rows])[:, None]
                 highest = max(highest, float(levels.max()))
                 which, at, tops = _maxima(track, levels, _SLACK * min(floor, highest))
@@ -104,7 +106,9 @@ class Sweep:
 
     def _spread(self, number: int, places: Reals) -> Integers:
         """The first of each set of a track's places that would climb to the same peak."""
-        span, track, settings = self._span, self._tracks.all[number], places[:, :2]
+        span = self._span
+        track = self._tracks.all[number]
+        settings = places[:, :2]
         if not self._field.slides:  # within three steps, which is under a lobe
             cells = (places - [*span.low, 0, 0]) / np.where(track.steps, 3 * track.steps, 1)
             return _first_of_each(np.round(cells))
@@ -128,14 +132,16 @@ class Sweep:
         low = np.append(self._span.low, [-np.inf] * 2)
         high = np.append(self._span.high, [np.inf] * 2)
         units = np.eye(4)[steps.any(axis=0)]
-        reached, scales = levels(tracks, origins, places), np.ones(len(places))
+        reached = levels(tracks, origins, places)
+        scales = np.ones(len(places))
         going = np.flatnonzero(steps.any(axis=1))
 
         def visit(moves: Reals) -> Reals:
             """The levels at (climbers, trials) moves from their starts; each takes its best."""
             wanted = starts[:, None] + moves * (steps[going] * scales[going, None])[:, None]
             trials = np.clip(wanted, low, high)
-            found, moved = np.zeros(trials.shape[:2]), (trials != starts[:, None]).any(axis=2)
+            found = np.zeros(trials.shape[:2])
+            moved = (trials != starts[:, None]).any(axis=2)
             owners = going[moved.nonzero()[0]]
             if len(owners):
                 found[moved] = levels(tracks[owners], origins[owners], trials[moved])
@@ -148,7 +154,8 @@ class Sweep:
         for _ in range(_PASSES):
             if not len(going):
                 break
-            starts, centre = places[going], reached[going]
+            starts = places[going]
+            centre = reached[going]
             after, before = np.split(visit(np.vstack([units, -units])), 2, axis=1)
             move = _vertex(before, centre[:, None], after) @ units
             visit(move[:, None] * [[1], [0.5]])  # along a ridge the whole move overshoots
@@ -166,22 +173,24 @@ class Sweep:
 
 
 def _maxima(track: Track, levels: Reals, floor: float) -> tuple[Integers, Reals, Reals]:
-    """The maxima over a sheet: each one's row of `levels`, its point, and a parabola's top."""
-    sheet, rows = track.sheet, np.flatnonzero(levels.max(axis=1) >= floor)
-    grid = np.zeros((len(rows), *sheet.inside.shape))
-    grid[:, sheet.inside] = levels[rows]
+    """The maxima over a mesh: each one's row of `levels`, its point, and a parabola's top."""
+    mesh = track.mesh
+    rows = np.flatnonzero(levels.max(axis=1) >= floor)
+    grid = np.zeros((len(rows), *mesh.inside.shape))
+    grid[:, mesh.inside] = levels[rows]
     is_top = grid >= floor
     if not track.is_scattered:
         is_top &= grid >= neighbourhood_max(grid, first_axis=1)
     index = is_top.nonzero()
     tops = grid[index] if track.is_scattered else parabola_tops(grid, index, first_axis=1)
-    points = np.stack([axis[i] for axis, i in zip(sheet.axes, index[1:], strict=True)], axis=-1)
+    points = np.stack([axis[i] for axis, i in zip(mesh.axes, index[1:], strict=True)], axis=-1)
     return rows[index[0]], points, tops
 
 
 def _vertex(before: Reals, centre: Reals, after: Reals) -> Reals:
     """The steps to a parabola's top, 2 at most; beside a level of 0, one step if that is uphill."""
-    slope, bend = (after - before) / 2, 2 * centre - before - after
+    slope = (after - before) / 2
+    bend = 2 * centre - before - after
     between = slope / np.maximum(bend, np.abs(slope) / 2 + 1e-300)
     beside = np.where(np.maximum(before, after) > centre, np.sign(slope), 0)
     return np.where(np.minimum(before, after) > 0, between, beside)

@@ -58,9 +58,9 @@ class Local:
     def run(self, task: Task, items: Sequence[Any], deliver: Deliver) -> None:
         waiting = deque(enumerate(items))
         if (others := min(self.workers, len(items)) - 1) > 0:
-            with _Crew(task, waiting, deliver, others) as crew:
+            with _WorkerPool(task, waiting, deliver, others) as pool:
                 _drain(task, waiting, deliver)
-                crew.finish()
+                pool.finish()
         _drain(task, waiting, deliver)
 
 
@@ -76,7 +76,7 @@ def _drain(task: Task, waiting: deque[tuple[int, Any]], deliver: Deliver) -> Non
         deliver(job[0], task(job[1]))
 
 
-class _Crew:
+class _WorkerPool:
     """Worker processes, fed by a thread from the queue that the caller is working on too.
 
     They are loky's, which unlike the standard library's never run the user's script again.
@@ -85,14 +85,19 @@ class _Crew:
     def __init__(
         self, task: Task, waiting: deque[tuple[int, Any]], deliver: Deliver, size: int
     ) -> None:
-        self._task, self._waiting, self._deliver, self._size = task, waiting, deliver, size
-        self._total, self._began = len(waiting), time.monotonic()
+        self._task = task
+        self._waiting = waiting
+        self._deliver = deliver
+        self._size = size
+        self._total = len(waiting)
+        self._began = time.monotonic()
         self._running: dict[Any, tuple[int, Any] | None] = {}
         self._fault: Exception | None = None
-        self._drained, self._dismissed = Event(), Event()
+        self._drained = Event()
+        self._stopped = Event()
         self._thread = Thread(target=self._serve, name="beamloop-search", daemon=True)
 
-    def __enter__(self) -> "_Crew":
+    def __enter__(self) -> "_WorkerPool":
         try:
             self._task = deepcopy(self._task)  # the caller's copy may change while this is sent
         except Exception as fault:
@@ -111,12 +116,13 @@ class _Crew:
 
     def __exit__(self, *error: object) -> None:
         self._drained.set()
-        self._dismissed.set()
+        self._stopped.set()
         if self._thread.is_alive():
             self._thread.join(_ANSWER_S)
 
     def _is_worth_it(self) -> bool:
-        left, spent_s = len(self._waiting), time.monotonic() - self._began
+        left = len(self._waiting)
+        spent_s = time.monotonic() - self._began
         return spent_s >= _WORTH_S / 6 and spent_s * left >= _WORTH_S * (self._total - left)
 
     def _serve(self) -> None:
@@ -133,7 +139,7 @@ class _Crew:
     def _feed(self, pool: Any) -> None:
         # A worker gets its first item when it has loaded the task, so none waits on a slow start.
         running = self._running = {pool.submit(id, self._task): None for _ in range(self._size)}
-        while not self._dismissed.is_set() and (self._waiting or any(running.values())):
+        while not self._stopped.is_set() and (self._waiting or any(running.values())):
             for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
                 result = future.result()
                 if job := running.pop(future):
@@ -148,8 +154,10 @@ class _Crew:
 def _processes(count: int) -> Iterator[Any]:
     from joblib.externals.loky import ProcessPoolExecutor
 
-    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
-    pool = ProcessPoolExecutor(count, timeout=_ANSWER_S, env={"OMP_NUM_THREADS": "1"}, **deaf)
+    ignore_ctrl_c = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    pool = ProcessPoolExecutor(
+        count, timeout=_ANSWER_S, env={"OMP_NUM_THREADS": "1"}, **ignore_ctrl_c
+    )
     try:
         yield pool
     finally:
@@ -182,7 +190,8 @@ class Cluster:
     def run(self, task: Task, items: Sequence[Any], deliver: Deliver) -> None:
         from distributed import KilledWorker
 
-        futures, finished = [], SimpleQueue()
+        futures = []
+        finished = SimpleQueue()
         try:
             self._await_workers()
             futures = self._client.map(partial(_on_a_copy, task), items, pure=False)
@@ -208,7 +217,8 @@ class Cluster:
                 self._await_workers()
 
     def _await_workers(self) -> None:
-        deadline, client = time.monotonic() + _DESERTED_S, self._client
+        deadline = time.monotonic() + _DESERTED_S
+        client = self._client
         while True:
             if client.status != "running":
                 raise ConnectionError("the scheduler is gone")

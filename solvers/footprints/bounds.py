@@ -28,8 +28,8 @@ class Bound(ABC):
         self.shares: Reals = np.empty(0)
 
     @abstractmethod
-    def update(self, weights: Complexes, blur: float, refine: bool) -> float:
-        """Choose the rows for a round near these weights, whose error has the norm `blur`.
+    def update(self, weights: Complexes, error_norm: float, refine: bool) -> float:
+        """Choose the rows for a round near these weights, whose error has the norm `error_norm`.
 
         Returns the level: the largest sign · ln(magnitude / limit).
         """
@@ -56,7 +56,7 @@ class Feeds(Bound):
         super().__init__(role)
         self.elements = elements
 
-    def update(self, weights: Complexes, blur: float, refine: bool) -> float:
+    def update(self, weights: Complexes, error_norm: float, refine: bool) -> float:
         return self._choose(self.sign * np.log(np.abs(weights[self.elements]) + 1e-100), None)
 
 
@@ -96,12 +96,12 @@ class Patch(Bound):
             return np.abs(self.point.array.field(drive, self.directions))
         return np.abs(self._samples @ drive)
 
-    def update(self, weights: Complexes, blur: float, refine: bool) -> float:
+    def update(self, weights: Complexes, error_norm: float, refine: bool) -> float:
         if refine and self._find:
-            self.directions = np.vstack([self.directions, self._find(weights, blur)])
+            self.directions = np.vstack([self.directions, self._find(weights, error_norm)])
         heights = self.heights(weights)
-        if blur:
-            heights += self.sign * blur * self.point.array.response_norm(self.directions)
+        if error_norm:
+            heights += self.sign * error_norm * self.point.array.response_norm(self.directions)
         levels = self.sign * np.log(heights.clip(1e-100) / self.limit(self.directions))
         return self._choose(levels, self._most)
 

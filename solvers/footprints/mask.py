@@ -65,11 +65,13 @@ class Mask:
             return coverage.wanted(directions) / highest
 
         @lru_cache(maxsize=1)  # both patches ask in turn
-        def extremes(weights: bytes, blur: float) -> tuple[Peaks, Peaks]:
-            return check.survey.extremes(np.frombuffer(weights, complex).copy(), contour, blur)
+        def extremes(weights: bytes, error_norm: float) -> tuple[Peaks, Peaks]:
+            return check.survey.extremes(
+                np.frombuffer(weights, complex).copy(), contour, error_norm
+            )
 
-        def find(side: int, weights: Complexes, blur: float) -> Directions:
-            return extremes(weights.tobytes(), blur)[side].directions
+        def find(side: int, weights: Complexes, error_norm: float) -> Directions:
+            return extremes(weights.tobytes(), error_norm)[side].directions
 
         yield self._patch("top", check, contour, partial(find, 0))
         yield self._patch("floor", check, contour, partial(find, 1))
@@ -104,9 +106,9 @@ class Mask:
         """Ready the bounds for a round near these weights. Returns the level of each role."""
         if self._summit:
             self._summit.directions = self._summits(weights)
-        blur, levels = self._checks.error * float(np.linalg.norm(weights)), {}
+        error_norm, levels = self._checks.error * float(np.linalg.norm(weights)), {}
         for bound in self.bounds:
-            level = bound.update(weights, blur, refine)
+            level = bound.update(weights, error_norm, refine)
             levels[bound.role] = max(levels.get(bound.role, -np.inf), level)
         return levels
 
