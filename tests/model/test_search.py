@@ -102,7 +102,7 @@ def test_a_task_that_cannot_be_sent_runs_here(eager):
 def test_an_unguarded_script_keeps_its_best_on_ctrl_c_and_leaves_no_worker():
     script = """
 import os, signal, time
-from beamloop.model.search import best_of, searching
+from beamloop.model.support.parallel_search import best_of, searching
 print("begun", flush=True)
 caller, shared = os.getpid(), []
 def start(index, random):
