@@ -68,6 +68,16 @@ def test_a_bus_whose_package_is_missing_names_the_extra(monkeypatch, resource, e
     assert not isinstance(caught.value, LinkError) and "address" not in str(caught.value)
 
 
+def test_a_bus_whose_system_library_is_missing_names_it(monkeypatch):
+    def refuse(*arguments, **keywords):  # as pyvisa-py does
+        raise ValueError("gpib_ctypes is installed but could not locate the gpib library.\nPlease")
+
+    monkeypatch.setattr("beamloop.drivers.visa.find_spec", lambda module: True)
+    monkeypatch.setattr("pyvisa.ResourceManager.open_resource", refuse)
+    with pytest.raises(InstrumentError, match=r"VNA.*linux-gpib"):
+        connect("bench-vna", resource="GPIB0::16::INSTR").__enter__()
+
+
 def test_a_visa_library_that_is_missing_is_named(serve):
     path, _ = serve()
     with pytest.raises(InstrumentError, match='library "@absent" did not load'):
