@@ -100,6 +100,7 @@ class Session:
                 # The count goes up, but not the speed from which the time left is worked out.
                 self._bars.tasks[bar].completed = done
             else:
+                self._keep_calibration()
                 self._check_beam_unchanged()
                 record = self._take(stage, step)
                 self._bars.advance(bar)
@@ -141,6 +142,12 @@ class Session:
                 self._strongest = (step, record)
             return record
         return None
+
+    def _keep_calibration(self) -> None:
+        """A run that release 0.1.0 began has read through a VNA's calibration, if one was on."""
+        keep = getattr(self._bench.receiver, "keep_calibration", None)
+        if keep and self.remember("vna_as_found", lambda: self._folder.sweeps > 0):
+            self.retrying(keep)
 
     def _check_beam_unchanged(self) -> None:
         """A beam that this run did not set may have changed since: repeat its strongest step."""

@@ -59,6 +59,11 @@ class Analyser(Protocol):
     may_radiate: bool
     """Until its source is known to be off."""
 
+    @property
+    def sets_calibration_aside(self) -> bool:
+        """Whether it turns off a calibration of which the bench file says nothing."""
+        ...
+
     def configure(self) -> None:
         """Turn the source off, then set and read back all that a reading depends on."""
 
@@ -90,6 +95,7 @@ class Vna:
     """The source is on from the first reading until it is closed. Then the set-up is put back."""
 
     def __init__(self, settings: VnaSettings, frequency_hz: float) -> None:
+        self._settings = settings
         self._one_frequency = Sweep(float(frequency_hz), float(frequency_hz), settings.points)
         name = f"receiver (VNA at {settings.resource})"
         self._link = ScpiLink(name, settings.resource, settings.visa, settings.timeout_s)
@@ -128,6 +134,13 @@ class Vna:
             self._analyser.tune(sweep)
         self._proven.add(sweep)
         self._tuned = sweep
+
+    def keep_calibration(self) -> None:
+        """Read through the calibration that was found on, if any, as release 0.1.0 did."""
+        if self._analyser.sets_calibration_aside:
+            self._analyser.stop()
+            self._put_back()
+            self._analyser = self._choose(self._settings.model_copy(update={"correction": True}))
 
     def read(self) -> Reading:
         return average(self.sweep(*self._one_frequency))

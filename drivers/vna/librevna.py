@@ -59,6 +59,8 @@ class _Gui:
 class LibreVna:
     """It has no switch for its source, which is on only while it sweeps."""
 
+    sets_calibration_aside = False  # it cannot
+
     def __init__(self, link: ScpiLink, settings: AnalyserSettings) -> None:
         self._link = link
         self._settings = settings

@@ -40,7 +40,7 @@ class ScpiAnalyser:
         return [int(item) for item in items if re.fullmatch(r" *\+?\d+ *", item)]
 
     def configure(self) -> None:
-        dialect, settings = self._dialect, self._settings
+        dialect = self._dialect
         self._link.errors()  # what was in the queue is not ours
         self.stop()
         self._take_trace()
@@ -49,11 +49,10 @@ class ScpiAnalyser:
         if dialect.abort:
             self._link.command(dialect.abort)  # a channel may still wait for its last trigger
         self._set_bandwidth()
-        if settings.correction is None and self._panel.found_on(CORRECTION):
-            note(
-                "the VNA's own calibration is off while beamloop reads it: "
-                "to use it, set [receiver] correction = true"
-            )
+
+    @property
+    def sets_calibration_aside(self) -> bool:
+        return self._settings.correction is None and self._panel.found_on(CORRECTION)
 
     def _take_trace(self) -> None:
         link, traces = self._link, self._dialect.traces
@@ -146,6 +145,11 @@ class ScpiAnalyser:
     def acquire(self) -> Reals:
         dialect, link = self._dialect, self._link
         if not self._is_on:
+            if self.sets_calibration_aside:
+                note(
+                    "the VNA's own calibration is off while beamloop reads it: "
+                    "to use it, set [receiver] correction = true"
+                )
             self.may_radiate = True
             self._switch_source("ON")
             self._is_on = True

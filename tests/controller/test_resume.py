@@ -2,6 +2,8 @@
 
 import csv
 import errno
+import json
+import re
 import shutil
 import subprocess
 import sys
@@ -102,6 +104,25 @@ def test_a_torn_line_is_dropped_and_only_the_rest_is_read(serve, interrupt):
     np.testing.assert_allclose(
         pattern.field, inside.truth.field(BEAM, pattern.angle_deg), atol=2e-4
     )
+
+
+@pytest.mark.parametrize("is_of_the_release", [False, True])
+def test_a_vnas_calibration_is_on_or_off_for_the_whole_run(serve, interrupt, is_of_the_release):
+    path, inside = serve()
+    inside.vna.calibrate()
+    interrupt(
+        6, measure, bench_file(path, receiver={"correction": is_of_the_release}), BEAM, **SCAN
+    )
+    if is_of_the_release:  # which used a calibration that was on, and kept no word of that
+        summary = json.loads(Path("run/summary.json").read_text())
+        del summary["remembered"]
+        write("run/summary.json", json.dumps(summary))
+    for stored in Path("run").rglob("bench*.toml"):
+        write(stored, re.sub(r"correction = \w+", "", stored.read_text()))
+    pattern = resume("run").pattern
+    ratios = pattern.field / inside.truth.field(BEAM, pattern.angle_deg)
+    np.testing.assert_allclose(np.abs(ratios), 1.6 if is_of_the_release else 1, rtol=0.02)
+    assert inside.vna.state["corrected"]
 
 
 def test_a_damaged_line_is_named_and_its_step_is_read_again(interrupt):
