@@ -3,16 +3,42 @@
 import hashlib
 import json
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from ..model.errors import InstrumentError, note
 
 _SIZE = 512
+_TAPPED: dict[str, str] = {}  # for a tap's port, that of the board behind it
+_REPLAYED: dict[str, str] = {}  # for a replay's port, a scratch folder
 
 
-def _state_file(kind: str, identity: str) -> Path:
-    home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+@contextmanager
+def tapped(port: str, boards_port: str) -> Iterator[None]:
+    """Within the block, what is noted of a board behind a tap holds for its own port."""
+    _TAPPED[port] = boards_port
+    try:
+        yield
+    finally:
+        del _TAPPED[port]
+
+
+@contextmanager
+def replayed(port: str) -> Iterator[None]:
+    """A replay moves nothing, so within the block it has no part in the real board's files."""
+    with TemporaryDirectory(prefix="beamloop-") as folder:
+        _REPLAYED[port] = folder
+        try:
+            yield
+        finally:
+            del _REPLAYED[port]
+
+
+def _state_file(kind: str, identity: str, port: str) -> Path:
+    usual = os.environ.get("XDG_STATE_HOME")
+    home = Path(_REPLAYED.get(port) or usual or Path.home() / ".local/state")
     key = hashlib.sha256(identity.encode()).hexdigest()[:16]
     return home / "beamloop" / f"{kind}-{key}.json"
 
@@ -26,8 +52,8 @@ class Logbook:
 
     def __init__(self, name: str, identity: str, port: str) -> None:
         self._name = name
-        self._path = _state_file("positioner", identity)
-        self._port = port
+        self._path = _state_file("positioner", identity, port)
+        self._port = _TAPPED.get(port, port)
 
     def read(self) -> dict[str, float]:
         """Each axis that is away, and by how many degrees."""
@@ -75,7 +101,8 @@ class Receipt:
     """
 
     def __init__(self, identity: str, port: str) -> None:
-        self._path = _state_file("setting", f"{identity} at {port}")  # stock boards are all alike
+        board = f"{identity} at {_TAPPED.get(port, port)}"  # stock boards are all alike
+        self._path = _state_file("setting", board, port)
 
     def read(self) -> int | None:
         try:

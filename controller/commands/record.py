@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ...drivers.addresses import canonical
+from ...drivers.emulators.server import HOST
+from ...drivers.parking import replayed, tapped
 from ...drivers.transcripts.emulated import Emulators
 from ...drivers.transcripts.links import Link
 from ...drivers.transcripts.log import Log, Scripts, read_log
@@ -99,6 +101,9 @@ def _stand_in(
         if link.address not in stations:
             stations[link.address] = start(len(stations) + 1, role, link)
             stack.callback(stations[link.address].stop)
+            port = f"{HOST}:{stations[link.address].port}"
+            is_tap = isinstance(stations[link.address], Tap)
+            stack.enter_context(tapped(port, canonical(link.address)) if is_tap else replayed(port))
         return link.form.format(stations[link.address].port)
 
     path = stack.enter_context(temporary_bench(rerouted_tables(tables, route), "recorded"))

@@ -7,7 +7,7 @@ import pytest
 
 from beamloop.controller import Bench, emulate, measure, record, replay
 from beamloop.drivers.emulators.emulator import Rack
-from beamloop.model import Codes, InputError, InstrumentError
+from beamloop.model import Codes, InputError, InstrumentError, Note
 
 BEAM = Codes([127] * 8, 0)
 
@@ -55,6 +55,23 @@ def test_a_lost_link_comes_again_for_other_drivers(serve, part, lost):
         live = scan(tapped)
     with replay(as_of_other_drivers()) as recorded:
         assert scan(recorded) == live
+
+
+def test_a_tap_keeps_a_positioners_logbook_and_a_replay_leaves_it_alone(serve):
+    def turn_and_fail(path):
+        with pytest.raises(ZeroDivisionError), Bench(path, roles=["positioner"]) as bench:
+            bench.positioner.move_to(5)
+            raise ZeroDivisionError
+
+    path, _ = serve(positioner={"driver": "grbl", "address": None, "port": "COM1", "speed": 2000})
+    with record(path, "t.jsonl") as tapped:
+        turn_and_fail(tapped)
+    noted = {file: file.read_bytes() for file in Path("beamloop").iterdir()}
+    with replay("t.jsonl") as recorded:
+        turn_and_fail(recorded)
+    assert {file: file.read_bytes() for file in Path("beamloop").iterdir()} == noted
+    with pytest.warns(Note, match="where the last run left it"), Bench(path, roles=["positioner"]):
+        pass
 
 
 def test_each_instrument_is_left_used_once_and_by_its_own_generator():
