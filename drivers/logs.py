@@ -17,7 +17,7 @@ from ..model.hardware.reading import Reading
 CALLS = (
     *("apply", "store", "recall", "temperatures_c"),
     *("read", "sweep", "find_source", "capture", "read_harmonics"),
-    *("hold", "play", "move_to", "point_at", "make_safe", "close"),
+    *("hold", "play", "confirm", "move_to", "point_at", "make_safe", "close"),
 )
 """The methods of the roles' protocols."""
 _LONGEST = 200  # characters of one message: an identity fits, and a trace does not

@@ -12,6 +12,7 @@ import traceback
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -81,31 +82,54 @@ def _pack(file: BinaryIO, files: dict[str, str | bytes]) -> None:
             archive.writestr(name, content)
 
 
+@dataclass
+class _Turn:
+    """What a driver sent on a link, and all that it heard before it spoke again."""
+
+    link: str
+    sent: list[str] = field(default_factory=list)
+    heard: list[str] = field(default_factory=list)
+
+    def answers(self) -> list[tuple[str, str]]:
+        """Each question with its answer. SCPI puts several on a line, or sends them in a row."""
+        queries = [one for line in self.sent for one in line.split(";") if "?" in one]
+        replies = [one for line in self.heard for one in line.split(";")]
+        if len(queries) == len(replies):
+            return [(query.lstrip(":"), one) for query, one in zip(queries, replies, strict=True)]
+        return [(self.sent[-1] if self.sent else "", "\n".join(self.heard))]
+
+
 class _Listener(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.lines: list[str] = []
-        self.replies: list[tuple[str, str, str]] = []
-        """The link, the request and the reply, whole."""
-        self._asked: dict[str, str] = {}
+        self._turns: list[_Turn] = []
+        self._last: dict[str, _Turn] = {}
 
     def emit(self, record: logging.LogRecord) -> None:
         self.lines.append(self.format(record))
         message: Message | None = getattr(record, "wire", None)
-        if message and message.kind == "sent":
-            self._asked[message.link] = message.text.strip()
-        elif message:
-            self.replies.append((message.link, self._asked.get(message.link, ""), message.text))
+        if message is None:
+            return
+        turn = self._last.get(message.link)
+        if turn is None or (turn.heard and message.kind == "sent"):
+            turn = self._last[message.link] = _Turn(message.link)
+            self._turns.append(turn)
+        (turn.sent if message.kind == "sent" else turn.heard).append(message.text.strip())
+
+    def replies(self) -> Iterator[tuple[str, str, str]]:
+        """The link, the request and the reply, whole."""
+        return ((turn.link, *pair) for turn in self._turns if turn.heard for pair in turn.answers())
 
     def read_back(self, hidden: Callable[[str, str], str]) -> dict[str, dict[str, list[str]]]:
         """For each link and question, its first answer, and the last few that differed."""
         answers: dict[str, dict[str, list[str]]] = {}
-        for link, request, whole in self.replies:
+        for link, request, whole in self.replies():
             question = _unframed(request)
             answer = _unframed(hidden(request, whole)).removeprefix(question).strip()
             if answer not in _ACKNOWLEDGED and not _NO_SETTING.search(question):
                 given = answers.setdefault(link, {}).setdefault(question, [])
-                if answer not in given:
+                if answer not in given[-1:]:
                     given.append(answer)
                     del given[1:-_LAST_ANSWERS]
         return answers
@@ -171,7 +195,7 @@ class _Contact:
         with suppress(Exception):  # a container may have no user, and no home
             secrets += [getpass.getuser(), str(Path.home()), Path.home().name]
         secrets += [str(Path.cwd()), str(self._bench.path.resolve().parent)]
-        for _, request, reply in self._listener.replies:
+        for _, request, reply in self._listener.replies():
             secrets += told(request, reply)
         for role, identity in self._bench.identities.items():
             # Another package's driver may pass on the four fields of *IDN? without logging them.

@@ -11,7 +11,7 @@ from ..protocols import EMULATED
 _TELLING = [
     (re.compile(request, re.IGNORECASE), re.compile(reply))
     for request, reply in (
-        (r"\*IDN\?", r"^[^,\n]*,[^,\n]*, ?([^,\n]*)"),
+        (r"\*IDN\?", r"(?m)^[^,\n]*,[^,\n]*, ?([^,\r\n]*).*\s*\Z"),  # a query may go before it
         (r"(DEV\w*:(CONN|LIST)|SYST\w*:(SER|COMM))[\w:]*\?", r"^\"?([^\"\r\n]+)"),
         (r"^PRINT", r'name="[^"]*(?i:serial|uri|addr|mac|host|unique)[^"]*" value="([^"]*)"'),
         (r"^read context \S*(serial|uri|addr|mac|host|unique)", r"^(.+)"),

@@ -72,7 +72,8 @@ def test_a_bundle_has_what_a_maintainer_needs_and_no_more_and_replays(lab):
     assert "N5227B,xxxxxxxxxx,A." in facts["identities"]["receiver"]
     read_back = {link.split()[0]: answers for link, answers in facts["read_back"].items()}
     assert read_back.keys() == facts["identities"].keys()
-    assert "$10=1" in read_back["positioner"]["$$"]
+    assert "$10=1" in read_back["positioner"]["$$"][0]
+    assert -10 in map(float, read_back["receiver"]["SOUR1:POW?"])
     assert "receiver: read gave" in files["log.txt"] and "sent '*IDN?" in files["log.txt"]
     for secret in (
         *serials,
@@ -144,6 +145,11 @@ def test_a_crash_is_bundled_and_a_bundle_is_never_overwritten(monkeypatch):
     ("request_", "reply", "secrets"),
     [
         ("*IDN?\n", "CMT, M5065, 21100042, 24.1.1/3\n", ["21100042"]),
+        (
+            ":VNA:TRAC:LIST?\n*IDN?\n",
+            "S11,S12,S21,S22\nLibreVNA,LibreVNA-GUI,2061369B,1.6.2\n",
+            ["2061369B"],
+        ),
         ("id get\r", "id get\n\r0000A7B1\n\r>", ["A7B1"]),
         (
             "$I\n",
