@@ -136,7 +136,8 @@ class _Leg:
             return as_before
         shortest = (as_before - self.position + 180) % 360 - 180
         low, high = sorted((self.position, self.target))
-        if low <= as_before <= high and abs(shortest) > _SEAM_DEG:
+        is_on_the_way = low - self.axis.slack <= as_before <= high + self.axis.slack
+        if is_on_the_way and abs(shortest) > _SEAM_DEG:
             return as_before  # it may have made more than half a turn since the last report
         return as_before + 360 * round((self.position + shortest - as_before) / 360)
 
@@ -149,14 +150,15 @@ class _Leg:
         """How long it must stand still to be believed at rest."""
         if not self._is_likely:
             return to_start_s
-        if self.miss < _SAME:  # a coarse read-out shows the target before it is reached
-            return _AT_REST_S
+        last_step_s = min(self._between_moves_s, to_start_s)
+        if self.miss < _SAME:  # a coarse read-out shows the target up to a step before it is there
+            return max(_AT_REST_S, last_step_s) if self._moves_seen > 1 else _AT_REST_S
         if self.miss > self._length / 2:  # only time tells a dead band from a brake
             return to_start_s
         if self.step == FINEST:
             return _AT_REST_S
         # The next step of a coarse read-out takes longer than the last, if the motor slows down.
-        return max(_AT_REST_S, min(3 * self._between_moves_s, to_start_s))
+        return max(_AT_REST_S, min(3 * last_step_s, to_start_s))
 
 
 class Guard:

@@ -106,9 +106,10 @@ class Receipt:
 
     def read(self) -> int | None:
         try:
-            return int(json.loads(self._path.read_bytes())["value"])
-        except (OSError, ValueError, KeyError, TypeError, OverflowError):
+            value = json.loads(self._path.read_bytes())["value"]
+        except (OSError, ValueError, KeyError, TypeError, RecursionError):
             return None
+        return value if type(value) is int and value >= 0 else None
 
     def write(self, value: int) -> None:
         if value == self.read():  # a kill must not find the file half written

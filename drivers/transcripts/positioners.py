@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from .exchanges import OPENING, Action, Exchange, WireProtocol, value_of
@@ -11,9 +12,36 @@ _RESET = b"\x18"
 _GREETING = b"\r\nGrbl 1.1h ['$' for help]\r\n"
 _OK = b"ok\r\n"
 _AXES = "XYZ"
+_POSITION = re.compile(rb"([-+]?\d+\.?\d*)\s*\n([-+]?\d+\.?\d*\s*\n)")
+_REAL_MAST = re.compile(rb"\d+\n(?!1\n)\d+\n")  # any model but Hamlib's dummy
 
 
 class Rotctld(WireProtocol):
+    @classmethod
+    def essential(cls, record: list[Exchange]) -> list[Exchange]:
+        """Of a run with no guard, only where each move ended: its way there cannot be refused now.
+
+        Such a run is known by its not having asked for `\\dump_caps`.
+        """
+        requests = [one.request for one in record]
+        has_moved = any(request.startswith(b"P ") for request in requests)
+        if b"\\dump_caps\n" in requests or not has_moved:
+            return record
+        kept: list[Exchange] = []
+        target = None
+        for one in record:
+            if move := re.match(rb"P (-?\d+\.?\d*) ", one.request):
+                target = float(move[1])
+            elif one.request == b"\\dump_state\n" and _REAL_MAST.match(one.reply):
+                one = replace(one, reply=b"RPRT -11\n")  # which leaves its limits unknown
+            elif target is not None and (report := _POSITION.fullmatch(one.reply)):
+                azimuth = target + (float(report[1]) - target + 180) % 360 - 180
+                one = replace(one, reply=b"%.2f\n%s" % (azimuth, report[2]))
+                if _POSITION.fullmatch(kept[-1].reply):
+                    kept.pop()
+            kept.append(one)
+        return kept
+
     @staticmethod
     def is_poll(request: bytes) -> bool:
         return request.strip() in (b"p", b"\\get_pos")

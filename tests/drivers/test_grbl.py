@@ -29,6 +29,8 @@ def table(serve, monkeypatch):
     clock = Clock(monkeypatch, "motion", "emulators.grbl")
     link_time = SimpleNamespace(monotonic=time.monotonic, sleep=clock.sleep)
     monkeypatch.setattr("beamloop.drivers.grbl_link.time", link_time)
+    no_waiting = SimpleNamespace(sleep=lambda seconds: None)  # of 0.3 s, after each close
+    monkeypatch.setattr("serial.urlhandler.protocol_socket.time", no_waiting)
 
     def start(keys=None, settings=None, firmware=None):
         path, inside = serve(positioner=GRBL | (keys or {}))

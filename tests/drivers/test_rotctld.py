@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gs232_mast import Gs232Mast
-from helpers import ROOT, Clock, bench_file, free_port, wait_until
+from helpers import ROOT, Clock, bench_file, free_port, wait_until, write
 
 from beamloop.controller import Bench, measure, record, replay
 from beamloop.drivers.emulators.rotator import GS232B
@@ -200,6 +200,19 @@ def test_a_transcript_with_unconfirmed_arrivals_replays_as_it_was_filed():
     with replay(ROOT / "tests/data/version1/rotator.jsonl") as recorded, connect(recorded) as bench:
         reached = [bench.positioner.move_to(angle) for angle in (-5, 10, 20)]
     assert reached == pytest.approx([-5.01, 10, 19.99], abs=1e-9)
+
+
+def test_a_transcript_of_a_mast_that_went_the_long_way_round_still_replays(monkeypatch):
+    Clock(monkeypatch, "motion")
+    header, *opening = (ROOT / "tests/data/version1/rotator.jsonl").read_text().splitlines()[:7]
+    lines = [header, *(line.replace(r"1\n1\n", r"1\n603\n") for line in opening)]
+    for target, reports in [(-90, (1, 90, 200, 270, 270)), (90, (269, 180, 91, 91))]:
+        talk = [(f"P {target:.2f} 0.00", "RPRT 0"), *(("p", f"{at}.00\n0.00") for at in reports)]
+        for sent, received in talk:
+            lines.append(json.dumps({"link": 3, "connection": 2, "sent": sent + "\n"}))
+            lines.append(json.dumps({"link": 3, "connection": 2, "received": received + "\n"}))
+    with replay(write("t.jsonl", "\n".join(lines))) as recorded, connect(recorded) as bench:
+        assert [bench.positioner.move_to(angle) for angle in (-90, 90)] == [-90, 91]
 
 
 def test_a_transcript_with_confirmed_arrivals_allows_no_further_question(serve):
