@@ -76,7 +76,7 @@ class Isotropic(Element):
         self, directions: Directions, rotations: Reals | None, component: Component
     ) -> Complexes:
         copies = 1 if rotations is None else len(rotations)
-        return np.full((len(directions), copies), float(component == "co"))
+        return np.full((len(directions), copies), 1.0 if component == "co" else 0.0)
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,9 @@ class Cosine(Element):
         self, directions: Directions, rotations: Reals | None, component: Component
     ) -> Complexes:
         cosine = directions[:, 2:] if rotations is None else directions @ rotations[:, :, 2].T
-        return (cosine >= 0) * np.abs(cosine) ** self.q * float(component == "co")
+        if component != "co":
+            return np.zeros(cosine.shape)
+        return np.where(cosine >= 0, np.abs(cosine) ** self.q, 0.0)
 
     @property
     def size_wl(self) -> float:
@@ -151,7 +153,8 @@ class CollinearDipole(_Polarised):
     length_wl: float = 0.5
 
     def vector(self, directions: Directions) -> Complexes:
-        cosine, half = directions[..., 0], np.pi * self.length_wl
+        cosine = directions[..., 0]
+        half = np.pi * self.length_wl
         sine = np.sqrt(np.maximum(1 - cosine**2, 1e-12))
         strength = (np.cos(half * cosine) - np.cos(half)) / sine
         return strength[..., None] * _across(0, directions)
@@ -175,7 +178,8 @@ class AxialDipole(_Polarised):
     """
 
     def vector(self, directions: Directions) -> Complexes:
-        sine, ahead = np.hypot(directions[..., 0], directions[..., 2]), directions[..., 2]
+        sine = np.hypot(directions[..., 0], directions[..., 2])
+        ahead = directions[..., 2]
         return (np.maximum(sine + 2 * ahead, 0) / 3)[..., None] * _across(1, directions)
 
     def co_polar(self, directions: Directions) -> Complexes:
@@ -187,10 +191,10 @@ class AxialDipole(_Polarised):
         if rotations is None or np.abs(rotations[:, 1, 1] - 1).max() > 1e-14:
             return super().response(directions, rotations, component)
         # Round one cylinder all dipoles are parallel, so there is no vector to project.
+        if component != "co":
+            return np.zeros((len(directions), len(rotations)))
         sine = np.hypot(directions[:, :1], directions[:, 2:])
-        return np.maximum(sine + 2 * directions @ rotations[:, :, 2].T, 0) * (
-            (component == "co") / 3
-        )
+        return np.maximum(sine + 2 * directions @ rotations[:, :, 2].T, 0) * (1 / 3)
 
 
 @dataclass(frozen=True)
@@ -218,14 +222,16 @@ class LinearPatch(_Polarised):
         from scipy.special import j0, j1
 
         x, y, z = np.moveaxis(directions, -1, 0)
-        sine, phi = np.hypot(x, y), np.arctan2(y, x)
+        sine = np.hypot(x, y)
+        phi = np.arctan2(y, x)
         argument = np.maximum(2 * np.pi * self.radius_wl * sine, 1e-9)
         plus = 2 * j1(argument) / argument  # J0 + J2
         minus = 2 * j0(argument) - plus  # J0 − J2
         c, s = np.cos(phi), np.sin(phi)
         along_x, along_y = self._feed
-        e_theta = minus * (along_x * c + along_y * s) * (z >= 0)
-        e_phi = plus * z * (along_y * c - along_x * s) * (z >= 0)
+        in_front = z >= 0
+        e_theta = np.where(in_front, minus * (along_x * c + along_y * s), 0)
+        e_phi = np.where(in_front, plus * z * (along_y * c - along_x * s), 0)
         parts = [e_theta * z * c - e_phi * s, e_theta * z * s + e_phi * c, -e_theta * sine]
         return np.stack(parts, axis=-1)
 

@@ -61,12 +61,14 @@ class SwitchCalibration:
         seen = self.patterns.directions
         departure = MeasuredArray(seen, self.patterns.patterns - gained.response(seen))
         directions = _samples(model, angle_of(seen))
-        in_the_cut, across = directions, np.ones((len(directions), 1))
+        in_the_cut = directions
+        across = np.ones((len(directions), 1))
         if isinstance(model, ModelArray) and not model.shapes_one_plane:
             # An element of a plane is taken to depart from the model alike at every v.
             in_the_cut = cut(np.degrees(np.arcsin(directions[:, 0])))
             across = steering(model.positions_wl, directions - in_the_cut)
-        patterns, within = gained.response(directions), departure.samples.covers(in_the_cut)
+        patterns = gained.response(directions)
+        within = departure.samples.covers(in_the_cut)
         patterns[within] += departure.response(in_the_cut[within]) * across[within]
         return MeasuredArray(
             directions,
@@ -84,8 +86,6 @@ def _samples(model: Array, stops_deg: Reals) -> Directions:
         return model.directions
     if model.is_cut:
         return cut(fill([-90, 90, *stops_deg], step_deg / 6))
-    theta_deg, phi_deg = (
-        fill([0, 90], step_deg / 3),
-        np.linspace(0, 360, 4 * round(90 / step_deg) + 1),
-    )
+    theta_deg = fill([0, 90], step_deg / 3)
+    phi_deg = np.linspace(0, 360, 4 * round(90 / step_deg) + 1)
     return spherical(*np.meshgrid(theta_deg, phi_deg[:-1])).reshape(-1, 3)

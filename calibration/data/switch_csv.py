@@ -12,7 +12,8 @@ from ...model.support.csv_tables import read_table, write_table
 from ...model.units import FLOOR_DB, Complexes, Reals, amplitude, db
 from .switch_calibration import SwitchCalibration
 
-SWITCHES, _PATTERNS = "switches.csv", "element-patterns.csv"
+SWITCHES = "switches.csv"
+_PATTERNS = "element-patterns.csv"
 
 
 def write_switch_calibration(folder: Path, known: SwitchCalibration, model: Array) -> None:
@@ -26,10 +27,12 @@ def write_switch_calibration(folder: Path, known: SwitchCalibration, model: Arra
         | {"on_delay_ns": 1e9 * known.rise_s, "off_delay_ns": 1e9 * known.fall_s}
         | {"phase_sense": [-1 if known.backwards else 1] * len(model)},
     )
-    ahead, patterns = model.with_gains(known.gains), known.patterns
+    ahead = model.with_gains(known.gains)
+    patterns = known.patterns
     if patterns is not None:
         ahead = patterns if patterns.samples.covers(cut([0.0]))[0] else ahead
-        angles_deg, fields = angle_of(patterns.directions).round(9), patterns.patterns.T.ravel()
+        angles_deg = angle_of(patterns.directions).round(9)
+        fields = patterns.patterns.T.ravel()
         columns = {"element": np.repeat(elements["element"], len(angles_deg))}
         columns |= {"angle_deg": np.tile(angles_deg, len(model))}
         write_table(folder / _PATTERNS, columns | {"re": fields.real, "im": fields.imag})

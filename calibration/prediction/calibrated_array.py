@@ -95,7 +95,8 @@ class ElementPatterns(Element):
     def _fit(self) -> tuple[Complexes, Samples]:
         """The gains; and at each angle the common factor, then every element's departure."""
         directions = cut(self.angles_deg)
-        modelled, measured = self._modelled(directions) * self.usable, self.measured * self.usable
+        modelled = self._modelled(directions) * self.usable
+        measured = self.measured * self.usable
         gains, common = _fit_gains(modelled, measured)
         departure = measured - common[:, None] * gains * modelled
         departure *= steering(self.model.positions_wl, directions).conj()
@@ -137,7 +138,8 @@ def regained(model: MeasuredArray, scanned: MeasuredArray) -> tuple[MeasuredArra
     Also how far the scan lies from them: rms, relative to it.
     """
     directions = scanned.directions[model.samples.covers(scanned.directions)]
-    modelled, measured = model.response(directions) * scanned.live, scanned.response(directions)
+    modelled = model.response(directions) * scanned.live
+    measured = scanned.response(directions)
     gains, common = _fit_gains(modelled, measured)
     left = np.linalg.norm(measured - common[:, None] * gains * modelled) / np.linalg.norm(measured)
     is_seen = scanned.samples.covers(model.directions)

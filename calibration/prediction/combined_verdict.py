@@ -34,7 +34,8 @@ def completed(read: Metrics, predicted: Metrics, is_measured: bool) -> Metrics:
         if is_an_area and not is_measured and margin.value_db > seen.value_db:
             margins[margin.name, margin.limit_db] = margin
     metrics = replace(read, **filled)
-    lobe_db, seen_db = predicted.highest_lobe_db, read.highest_lobe_db
+    lobe_db = predicted.highest_lobe_db
+    seen_db = read.highest_lobe_db
     if not is_measured and lobe_db is not None and (seen_db is None or lobe_db > seen_db):
         where = predicted.highest_lobe_deg
         metrics = replace(
@@ -96,7 +97,8 @@ class Steered:
 
     def limits(self, read: Pattern, goal: Goal, noise: float) -> list[Limit]:
         """Such a scan reads the array factor, so the elements' patterns make it a prediction."""
-        model, source = self.model, cut(self.source_deg)
+        model = self.model
+        source = cut(self.source_deg)
         elements = model.response_norm(read.directions) / model.response_norm(source[None])
         values = read.values * elements[:, None, None]
         pattern = Pattern(read.directions, values, "predicted", read.frequencies_hz, read.harmonics)

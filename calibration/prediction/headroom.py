@@ -50,7 +50,8 @@ def leave_room(
             break
         if _rank(metrics) <= rank:
             break
-        best, rank = state, _rank(metrics)
+        best = state
+        rank = _rank(metrics)
     return best
 
 

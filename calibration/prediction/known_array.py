@@ -215,7 +215,8 @@ class KnownArray:
 
     def over_band(self, goal: Goal | None) -> Coupling | None:
         """Each channel's change of gain over the goal's band, if that was measured."""
-        band, model = self.band, self.model
+        band = self.band
+        model = self.model
         if not (band and goal and goal.band_hz and isinstance(model, ModelArray)):
             return None
         assert model.frequency_hz

@@ -127,7 +127,8 @@ class Doubts:
     @cached_property
     def _levels_db(self) -> list[list[dict[str, float]]]:
         """The margins on each plausible array, by the kind of its error."""
-        goal, weights = self._goal, self._weights
+        goal = self._goal
+        weights = self._weights
 
         def levels_db(array: Array) -> dict[str, float]:
             found = {
@@ -162,7 +163,9 @@ class Doubts:
 
     def _random(self, one: Stated) -> float:
         """What the errors of single channels can add to a field, relative to the beam."""
-        known, array, weights = self._known, self._array, self._weights
+        known = self._known
+        array = self._array
+        weights = self._weights
         directions = self._directions(one)
         scatter = np.zeros(1) if known.has_seen(one, self._goal) else known.scatter(directions)
         errors = np.hypot(self._errors, scatter[:, None] * np.abs(weights))
@@ -180,7 +183,9 @@ class Doubts:
 
     def _unknown(self, one: Stated) -> str | None:
         """Why nothing bounds a level, if nothing does."""
-        known, goal, model = self._known, self._goal, self._known.model
+        known = self._known
+        goal = self._goal
+        model = self._known.model
         if one.kind == "cross-polar":
             return "a calibration holds one polarisation: design judges the model's other one"
         if goal.band_hz and known.over_band(goal) is None:
