@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -28,6 +29,14 @@ def pytest_runtest_makereport(item, call):
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))  # for the logbooks of positioners
+
+
+@pytest.fixture
+def quick_collections():
+    """A tap or a replay ends with a collection, which need not look through all that is loaded."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture

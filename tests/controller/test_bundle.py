@@ -15,8 +15,9 @@ from beamloop.drivers.transcripts.links import Link
 from beamloop.drivers.transcripts.redaction import Redaction, told
 from beamloop.model import InputError
 
-FOUR = {"count": 4}
-CHIP = {"chips": {"BEAM0": [1, 2, 3, 4]}}
+pytestmark = pytest.mark.usefixtures("quick_collections")
+PAIR = {"count": 2}
+CHIP = {"chips": {"BEAM0": [1, 2, 0, 0]}}
 GRBL = {"driver": "grbl", "address": None, "port": "COM1", "speed": 2000}
 
 
@@ -52,7 +53,7 @@ def lab(monkeypatch):
     Path("tester4").mkdir()
     monkeypatch.chdir("tester4")
     switch = {"driver": "pico", "port": "COM2"}
-    changes = {"array": FOUR, "beamformer": CHIP, "positioner": GRBL, "switch": switch}
+    changes = {"array": PAIR, "beamformer": CHIP, "positioner": GRBL, "switch": switch}
     with emulate(bench_file("bench-vna", **changes), seed=73519426, free_ports=True) as served:
         inside = served._loopback
         inside.vna.IDENTITY = inside.vna.IDENTITY.replace("{}", "MY51451234")

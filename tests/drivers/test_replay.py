@@ -9,6 +9,7 @@ from beamloop.controller import Bench, emulate, measure, record, replay
 from beamloop.drivers.emulators.emulator import Rack
 from beamloop.model import Codes, InputError, InstrumentError, Note
 
+pytestmark = pytest.mark.usefixtures("quick_collections")
 BEAM = Codes([127] * 8, 0)
 
 

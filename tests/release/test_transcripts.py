@@ -17,6 +17,7 @@ import tomli_w
 from beamloop.controller import Bench, emulate, record, replay
 from beamloop.model import Codes, InstrumentError, SwitchTable
 
+pytestmark = pytest.mark.usefixtures("quick_collections")
 STORED = Path(__file__).parents[1] / "data/version1/transcripts"
 ARRAY = {"layout": "line", "count": 8, "spacing": "14 mm", "frequency": "10.3 GHz"}
 IIO, SERIAL = "ip:127.0.0.1:1", "socket://127.0.0.1:1"
