@@ -25,7 +25,7 @@ from .adar1000_law import (
     nominal_table,
 )
 from .iio_link import IioLink, Setting, Uri, describe
-from .protocols import BeamformerSettings, Setup, Timeout
+from .protocols import BeamformerSettings, Recalled, Setup, Timeout
 
 _PROBE = 77
 _OLD_KERNEL = "its kernel driver does not take raw gain codes, so update it"
@@ -50,6 +50,7 @@ _FACING = {
     "rx": {"tr_spi": 0, "rx_en": 1, "tx_en": 0},
     "tx": {"tr_spi": 1, "rx_en": 0, "tx_en": 1},
 }
+_COLUMNS = ("gain", "phase", "attenuator", "enable")  # of `Codes.rows`, as pyadi-iio calls them
 _SLOT_OVERRIDES = ("common_mem_enable", "sequencer_enable")  # either one picks the RAM's slot
 
 
@@ -219,6 +220,30 @@ class Adar1000:
                 self._turn_on()
         self._recalled_on = on
 
+    def beam_in_effect(self) -> Codes | Recalled:
+        rows = np.zeros((len(self._table) + 1, 4), int)  # row 0 takes the unused channels
+        slot = None
+        with self._link.talking("reading the beam back"):
+            for chip, elements in self._wired():
+                is_on = self._is_on(chip)
+                for channel, element in zip(chip.channels, elements, strict=True):
+                    gain, phase_deg, attenuator, on = (
+                        getattr(channel, f"{self._mode}_{name}") for name in _COLUMNS
+                    )
+                    phase = round(phase_deg / PHASE_STEP_DEG) % CODES
+                    rows[element] = _gain_code(gain), phase, attenuator, is_on and on
+                if is_on and chip.beam_mem_enable:
+                    slot = getattr(chip.channels[0], f"{self._mode}_beam_state")
+        codes = Codes(*rows[1:].T)
+        return codes if slot is None else Recalled(slot, codes.on)
+
+    def _is_on(self, chip: Any) -> bool:
+        """One that follows its T/R pin is not: put back, it would transmit all the time."""
+        if chip.tr_source != "spi" or chip.tr_spi != self._mode:
+            return False
+        needed = (f"{self._mode}_en", *_AMPLIFIERS[self._mode])
+        return all(chip._ctrl.attrs[name].value != "0" for name in needed)
+
     def temperatures_c(self) -> list[float]:
         with self._link.talking("reading the temperature"):
             return [celsius(chip.temperature) for chip in self._chips]
@@ -234,7 +259,7 @@ class Adar1000:
                 continue
             gain, phase, attenuator, on = rows[element - 1].tolist()
             values = (gain, phase * PHASE_STEP_DEG, bool(attenuator), bool(on))
-            for column, name in enumerate(("gain", "phase", "attenuator", "enable")):
+            for column, name in enumerate(_COLUMNS):
                 if old is None or old[element - 1, column] != rows[element - 1, column]:
                     setattr(channel, f"{self._mode}_{name}", values[column])
                     changed = True

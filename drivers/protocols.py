@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Protocol, runtime_checkable
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from ..model.arrays.base import Array
 from ..model.errors import InputError, InstrumentError
@@ -69,6 +69,22 @@ class BeamMemory(Protocol):
 
     def recall(self, slot: int, on: Mask) -> None:
         """Put a slot's beam into effect, with those channels on: the memory holds no mutes."""
+
+
+class Recalled(NamedTuple):
+    """A beam that came from the memory, whose codes cannot be read back."""
+
+    slot: int
+    on: Mask
+
+
+@runtime_checkable
+class BeamReadBack(BeamMemory, Protocol):
+    """A memory that can also say what is in effect, so that it can be put back after a test."""
+
+    def beam_in_effect(self) -> Codes | Recalled:
+        """A channel that passes no signal is off. Nothing is changed."""
+        ...
 
 
 class Receiver(Instrument, Protocol):
@@ -226,6 +242,8 @@ class BeamformerSettings(Settings):
     ----------
     driver
         The name that selects the driver.
+    prove_recall
+        Whether `codebook` may change the beam for a moment, to read some that it has stored.
 
     Attributes
     ----------
@@ -234,6 +252,8 @@ class BeamformerSettings(Settings):
     """
 
     beam_slots: ClassVar[int] = 0
+
+    prove_recall: StrictBool = True
 
     @abstractmethod
     def nominal_table(self, channels: int) -> StateTable:

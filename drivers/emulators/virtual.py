@@ -135,6 +135,9 @@ class _Chips(_Instrument[Beamformer]):
         held = self._memory.get(slot) or Codes(np.zeros(len(on)), 0, 1)
         self.apply(Codes(held.gain, held.phase, held.attenuator, on))
 
+    def beam_in_effect(self) -> Codes:
+        return self._truth.codes
+
     def temperatures_c(self) -> list[float]:
         return [float(self._truth.settings.temperature_c)]
 

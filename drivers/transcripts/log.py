@@ -90,6 +90,8 @@ def read_log(path: Path) -> tuple[dict[str, Any], Scripts, bool]:
             f"{path}: format version {version} is newer than this beamloop's "
             f"{FORMAT_VERSION}: upgrade beamloop"
         )
+    if "drivers" not in header and isinstance(tables.get("beamformer"), dict):
+        tables["beamformer"]["prove_recall"] = False  # the first release took no such readings
     scripts: Scripts = defaultdict(deque)
     for (link, _), script in sorted(events.items()):
         scripts[link].append(script)
