@@ -13,6 +13,7 @@ from ...model.units import Complexes, Integers, Mask, Reals, db
 from ..acquisition.receiver_kind import Reception
 from ..acquisition.state_reader import NoSignal, StateReader
 from ..acquisition.steps import Measure
+from ..acquisition.stuck_phases import StuckPhases
 from ..data.calibration import Calibration, dead_among
 from ..fitting.wiring import elements, find_wiring, miswiring
 from .quick import POOR_FIT_DB, calibrate_channels
@@ -135,7 +136,11 @@ class Checkup:
                 yield from _naming(stuck, "fault", seen, "check the chip's supply and SPI lines")
 
     def _phases(self) -> Iterator[Finding]:
-        found = self._quick(self._angle_deg)
+        try:
+            found = self._quick(self._angle_deg)
+        except StuckPhases as stuck:
+            yield Finding("channels", "fault", stuck.seen, stuck.fix)
+            return
         live, quality = self._live, found.quality
         # A channel whose phase stands still is fitted as part of the bypass.
         gains = np.abs(found.patterns[0])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...model.arrays.base import Array
+from ...model.errors import ReadingsError
 from ...model.hardware.codes import Codes, StateTable
 from ...model.support.blas_threads import blas_threads
 from ...model.units import Integers
@@ -128,4 +129,10 @@ class Calibrator:
             table = fit_table(self._nominal, self._probes)
             if self._stored:
                 return replace(self._stored, table=table, probes=self._probes)
-            return self._prober.calibration(table, self._probes)
+            calibration = self._prober.calibration(table, self._probes)
+        if calibration.dead.all():
+            raise ReadingsError(
+                "receiver: the channels were heard at first, and none is in the scan of their "
+                "patterns: check that the source stayed on, and the chips powered"
+            )
+        return calibration

@@ -13,6 +13,7 @@ from ..acquisition.state_reader import NoSignal
 from ..acquisition.states import pattern_states
 from ..acquisition.steps import ReadingCounter, Readings
 from ..acquisition.stops import Stops
+from ..acquisition.stuck_phases import STILL, StuckPhases
 from ..data.calibration import Calibration
 from ..data.channel_samples import ChannelSamples
 
@@ -57,6 +58,7 @@ class CoherentProber:
         if not np.abs(signal[state == table.reference]).max() > 5 * floor:
             raise NoSignal(angle[0])
         nominal = table.gains.reshape(len(table), -1)[channel, state]
+        _check_turning(table, channel, state, signal, floor)
         along, against = (
             np.abs((channel == np.arange(len(table))[:, None]) @ (signal * one))
             for one in (nominal.conj(), nominal)
@@ -79,3 +81,20 @@ class CoherentProber:
         sigma = np.sqrt(np.mean(self._scan.noise**2) * np.mean(np.sum(np.abs(unmix) ** 2, axis=1)))
         angles_deg = self._scan.angles_deg.mean(axis=1)
         return Calibration(table, angles_deg, parts[:, 1:], parts[:, 0], float(sigma), probes)
+
+
+def _check_turning(
+    table: StateTable, channel: Integers, state: Integers, signal: Complexes, floor: float
+) -> None:
+    """Raise if the channels are heard, and none changes when its phase code is well turned."""
+    is_reference = state == table.reference
+    reference = np.zeros(len(table), complex)
+    reference[channel[is_reference]] = signal[is_reference]
+    nominal = table.gains.reshape(len(table), -1)
+    ratio = nominal[channel, state] / nominal[channel, table.reference]
+    is_turned = (np.abs(ratio) > 0.9) & (ratio.real < 0)  # at full gain, and by over a quarter turn
+    strongest = np.abs(reference).max()
+    if is_turned.any() and strongest > 15 * floor:  # so that a turn would stand out of the noise
+        change = np.abs(signal - reference[channel])[is_turned].max()
+        if change < STILL * strongest + 7 * floor:
+            raise StuckPhases

@@ -15,6 +15,7 @@ from ..acquisition.quick_states import METHODS
 from ..acquisition.receiver_kind import Reception, StateReadings
 from ..acquisition.state_reader import NoSignal, StateReader
 from ..acquisition.steps import Measure
+from ..acquisition.stuck_phases import check_phases_turn, phases_matter
 from ..data.calibration import Calibration, dead_among
 from ..data.channel_samples import ChannelSamples
 from ..data.quick_results import Band, Quality
@@ -80,6 +81,11 @@ def calibrate_channels(
     METHODS[method].plan(reader.read, reception.members(len(table)))
     with blas_threads():
         fit = fit_readings(reader.gathered, table, reception)
+        matter = phases_matter(reader.gathered)
+        is_suspect = fit.residual_db > POOR_FIT_DB if matter is None else not matter
+        if is_suspect and not reader.is_silent:
+            again = StateReader(measure, table, reception, angle_deg, "phase shifters")
+            check_phases_turn(again, len(table))
         sigma = float(np.median(fit.sigma))
         if not np.abs(fit.gains).max() > 5 * sigma or reader.is_silent:
             raise NoSignal(angle_deg)
