@@ -13,7 +13,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from ...drivers.protocols import LinkError, Sampler
+from ...drivers.protocols import LinkError, Sampler, Watchful
 from ...model.errors import InputError, InstrumentError, note
 from ...model.hardware.codes import Codes
 from ...model.hardware.reading import Reading
@@ -168,6 +168,8 @@ class Session:
             self._set(step.codes, acquire)
             with unhurried():
                 reading = acquire.take(self._bench)
+                if "switch" in self._bench.identities and isinstance(self._bench.switch, Watchful):
+                    self._bench.switch.confirm()
                 record = Record(
                     _order(stage, step), self._folder.elapsed_s, *self._reached, reading
                 )

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from helpers import COMMAND, Clock, bench_file, cli, free_port, give_up_soon, wait_until, write
 
-from beamloop.controller import apply, calibrate, codebook, design, measure, recall, run
+from beamloop.controller import apply, calibrate, codebook, design, emulate, measure, recall, run
 from beamloop.model import Codes, InputError, InstrumentError
 
 LINE = '[array]\nlayout = "line"\ncount = 8\n'
@@ -210,3 +210,22 @@ def test_a_gain_table_of_no_antenna_is_refused():
     table = write("horn.csv", "frequency_ghz,gain_dbi\n9,1525\n11,1675\n")
     with pytest.raises(InputError, match=r"horn\.csv.*not the gain of a reference antenna"):
         measure("bench-virtual", Codes([127] * 8, 0), standard=table)
+
+
+def test_a_reading_during_which_a_pico_restarted_is_taken_again():
+    keys = {"switch": {"driver": "pico", "port": "COM1"}, "positioner": {"limits": [-4, 4]}}
+    with emulate(bench_file("bench-vna", **keys), free_ports=True) as served:
+        inside, beam, sweeps = served._loopback, Codes([127] * 8, 0), []
+        clean = measure(served.path, beam).pattern
+        sweep = inside.truth.sweep
+
+        def sweep_after_a_reset(*settings, **more):
+            sweeps.append(settings)
+            if len(sweeps) == 2:
+                inside.controllers[0].reset()
+            return sweep(*settings, **more)
+
+        inside.truth.sweep = sweep_after_a_reset
+        disturbed = measure(served.path, beam)
+    assert "was reset during a reading" in disturbed.summary["faults"][0]["error"]
+    assert disturbed.pattern.values == pytest.approx(clean.values, rel=0.05)
