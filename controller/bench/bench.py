@@ -1,7 +1,7 @@
 """A bench: its file, its instruments, and leaving them safe whatever happens."""
 
-from collections.abc import Callable, Collection
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from types import TracebackType
 from typing import Annotated, Any, Self
@@ -240,9 +240,30 @@ class Bench:
         if "switch" in self._open:
             self.switch.hold(2**count - 1)
         if "beamformer" in self._open:
-            _, gains, phases = self.table.shape
-            codes = Codes(gains - 1, np.random.default_rng(seed).integers(phases, size=count))
-            self.beamformer.apply(codes)
+            self.beamformer.apply(self._scrambled_codes(seed))
+
+    def _scrambled_codes(self, seed: int) -> Codes:
+        _, gains, phases = self.table.shape
+        return Codes(gains - 1, np.random.default_rng(seed).integers(phases, size=len(self.array)))
+
+    @contextmanager
+    def _joined_by(self, role: str) -> Iterator[None]:
+        """Connect one more instrument for a part of a `with` block, and leave it safe."""
+        if role in self._open:
+            yield
+            return
+        with ExitStack() as stack:
+            self._reserve(role, stack)
+            if failure := self._connect(role):
+                raise failure
+            try:
+                yield
+            except BaseException:
+                with uninterruptible(), suppress(InstrumentError):
+                    self._open[role].make_safe()
+                raise
+            finally:
+                self._open.pop(role).close()
 
     def _connect(self, role: str) -> BeamloopError | None:
         if role in self.settings:

@@ -21,6 +21,7 @@ from ...model.plots.chart import Chart, line
 from ...model.support.parallel_search import spread
 from ...model.support.toml_tables import blame
 from ...solvers.methods import Method
+from ..beams.recall_proof import store_and_prove
 from ..beams.resolve import Beam, ResolvedBeam, check_static, synthesise
 from ..bench.bench import Bench, array_of
 from ..engine.attempts import guarded
@@ -46,7 +47,9 @@ def codebook(
     calibration: str | Path | None = None,
     out: str | Path | None = None,
 ) -> Result:
-    """Store beams in the chips' RAM, numbered from 1. The beam in effect stays as it is.
+    """Store beams in the chips' RAM, numbered from 1, and prove by readings that they recall.
+
+    The proof needs a receiver. It changes the beam for a moment, and then puts it back.
 
     With `steer_deg`, a start, a stop and a step, one spec is designed anew towards each angle; with
     no spec, a plain beam. The folder of an earlier codebook is stored again, as after a power cut.
@@ -70,11 +73,9 @@ def codebook(
         folder = RunFolder("codebook", out, notes)
         write_codebook(folder.path / FILE_NAME, entries)
         with open_session(bench, folder, progress=False) as session:
-            for slot, entry in enumerate(entries):
-                session.retrying(partial(_memory(bench).store, slot, entry.codes))
-        summary = folder.finish(
-            {"origin": "predicted", "slots": len(entries), "beams": rows} | _verdict(entries)
-        )
+            proof = store_and_prove(bench, session, [entry.codes for entry in entries])
+        figures = {"origin": "predicted", "slots": len(entries), "beams": rows}
+        summary = folder.finish(figures | proof | _verdict(entries))
         write_report(folder.path, f"beams on {bench.path.stem}", summary, _charts(entries, table))
     return Result(summary, folder.path)
 

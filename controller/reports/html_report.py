@@ -44,6 +44,7 @@ _FIGURES = {
     "captures": ("captures", "{:d}"),
     "losses": ("times lost", "{:d}"),
     "slots": ("beams", "{:d}"),
+    "recall_proof": ("recall", "{}"),
     "drift_deg": ("drift", "{:.2f}°"),
     "level_change_db": ("level change", "{:z.2f} dB"),
     "electronic_sidelobe_db": ("electronic scan", "{:z.2f} dB"),

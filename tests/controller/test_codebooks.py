@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import bench_file
+from helpers import bench_file, free_port
 
 from beamloop.controller import apply, calibrate, codebook, emulate, export, recall
 from beamloop.model import Codes, InputError, InstrumentError
@@ -82,3 +82,52 @@ def test_a_codebook_that_failed_is_stored_again_before_it_is_recalled(serve):
         recall("book", path, beam=2)
     recall(codebook(path, "book").folder, path, beam=2)
     assert inside.truth.codes == BEAMS[1]
+
+
+def test_a_recall_is_proved_by_readings_and_a_recalled_beam_stays_in_effect(serve):
+    path, inside = serve(beamformer={"mode": "tx"})
+    first = codebook(path, BEAMS)
+    assert first.summary["recall_proved"] and first.summary["proved_beams"] == [1, 2, 3]
+    assert not inside.chips[0].is_active("tx")
+    recall(first.folder, path, beam=1)
+    second = codebook(path, BEAMS[2])  # into the slot that the beam in effect came from
+    assert second.summary["proved_beams"] == [1] and inside.truth.codes == BEAMS[0]
+    recall(second.folder, path, beam=1)
+    assert inside.truth.codes == BEAMS[2]
+
+
+@pytest.mark.parametrize("bench", ["bench-virtual", "bench-phaser-virtual"])
+def test_one_channel_that_recalls_another_phase_fails_the_codebook(monkeypatch, bench):
+    def store_wrongly(self, slot, codes):
+        turned = (codes.phase + 32 * (np.arange(8) == 5)) % 128
+        self._memory[slot] = Codes(codes.gain, turned, codes.attenuator)
+
+    beam = Codes(127, np.arange(8) * 17)
+    assert codebook(bench, beam).summary["recall_proved"]
+    monkeypatch.setattr("beamloop.drivers.emulators.virtual._Chips.store", store_wrongly)
+    with pytest.raises(InstrumentError, match="beam 1 reads otherwise from the memory"):
+        codebook(bench, beam, out="book")
+    with pytest.raises(InputError, match="not stored to its end"):
+        recall("book", bench, beam=1)
+
+
+def test_a_chip_that_fetches_nothing_fails_the_codebook(serve):
+    path, inside = serve()
+    inside.chips[1]._fetch = lambda: None
+    with pytest.raises(InstrumentError, match="reads otherwise from the memory"):
+        codebook(path, BEAMS)
+
+
+def test_beams_are_stored_unproved_where_no_reading_can_tell(serve):
+    path, inside = serve(virtual={"noise": 30})
+    unplugged = {"resource": f"TCPIP::127.0.0.1::{free_port()}::SOCKET"}
+    for changes, reason in [
+        ({"receiver": None}, "the bench has no [receiver]"),
+        ({"receiver": unplugged}, "receiver (VNA"),
+        ({"beamformer": {"prove_recall": False}}, "[beamformer] prove_recall is false"),
+        ({}, "the receiver hears too little"),
+    ]:
+        inside.chips[0].memory.clear()
+        summary = codebook(bench_file(path, **changes), BEAMS).summary
+        assert summary["recall_proof"].startswith(f"not proved: {reason}")
+        assert not summary["recall_proved"] and len(inside.chips[0].memory) == 4 * len(BEAMS)
