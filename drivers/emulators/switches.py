@@ -11,7 +11,7 @@ from ..firmware.commands import CHANNELS, CLOCKS, Controller, Pins
 from ..firmware.frames import REQUEST, encode
 from ..protocols import EMULATED, Setup
 from ..serial_port import Port
-from ..switches.link import pack
+from ..switches.link import PROMPT, pack
 from ..switches.numato import NumatoSettings
 from ..switches.pico import FirmwareSettings, Picos, PicoSettings
 from .emulator import Emulator, Rack
@@ -57,7 +57,7 @@ class Pico:
     def respond(self, line: str, read: Callable[[int], bytes]) -> bytes:
         if self.is_at_prompt:
             error = "SyntaxError: invalid syntax\r\n" if line else ""
-            return f"{line}\r\n{error}>>> ".encode("latin-1")
+            return f"{line}\r\n{error}{PROMPT}".encode("latin-1")
         return self._controller.respond(line.encode("latin-1"))
 
 

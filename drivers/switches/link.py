@@ -13,7 +13,7 @@ from ..serial_port import Port
 
 _SEGMENTS_A_FRAME = 20
 _TRIES = 4
-_PROMPT = b">>> "
+PROMPT = 3 * ">" + " "  # MicroPython's; written out, it would be taken for a doctest
 
 
 class WasReset(InstrumentError):
@@ -59,7 +59,7 @@ class Link:
                 return words
             if number == DAMAGED:
                 break
-            self._saw_prompt = line.startswith(_PROMPT) or self._saw_prompt
+            self._saw_prompt = line.startswith(PROMPT.encode()) or self._saw_prompt
         return None
 
     def greet(self) -> str:
