@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .errors import InputError
 from .units import Mask, Reals
 
 __all__ = ["angle_of", "cut", "from_az_el", "from_uv", "phi_of", "spherical", "theta_of"]
@@ -12,6 +13,8 @@ Bearing = float | tuple[float, float]
 """A signed angle in the φ = 0 cut, or (θ, φ), in degrees."""
 
 BORESIGHT = np.array([0.0, 0.0, 1.0])
+
+_ROUNDING = 0.05  # of the squared length, so that a typed (0.7, 0, 0.7) still passes
 
 
 def spherical(theta_deg: ArrayLike, phi_deg: ArrayLike) -> Directions:
@@ -89,6 +92,20 @@ def from_uv(u: ArrayLike, v: ArrayLike) -> Directions:
     radius = np.hypot(u, v)
     scale = np.maximum(radius, 1)
     return np.stack([u / scale, v / scale, np.sqrt(np.maximum(1 - radius**2, 0))], axis=-1)
+
+
+def unit_rows(directions: ArrayLike) -> Directions:
+    """The same directions, one to a row. Anything else, such as a list of angles, is refused."""
+    try:
+        rows = np.asarray(directions, float).reshape(-1, 3)
+    except (TypeError, ValueError):
+        rows = None
+    if rows is None or (np.abs(np.einsum("ij,ij->i", rows, rows) - 1) > _ROUNDING).any():
+        raise InputError(
+            "directions should be unit vectors (x, y, z), one to a row: make them from angles "
+            "with directions.cut(angles_deg) or directions.spherical(theta_deg, phi_deg)"
+        )
+    return rows
 
 
 def toward(bearing: Bearing) -> Directions:

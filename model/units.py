@@ -25,6 +25,16 @@ _UNITS = {
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\s\d]+)\s*")
 
 
+def describe_span(values: ArrayLike, unit: str) -> str:
+    """One value, or the least and the greatest, to four digits: "9 to 11 GHz"."""
+    ends = dict.fromkeys(f"{end:z.4g}" for end in (np.min(values), np.max(values)))
+    return " to ".join(ends) + unit
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
 def db(amplitude: Any) -> Any:
     """20 log10 |amplitude|, never below `FLOOR_DB`."""
     return 20 * np.log10(np.maximum(np.abs(amplitude), 10 ** (FLOOR_DB / 20)))

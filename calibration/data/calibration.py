@@ -2,22 +2,25 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...model.arrays.base import Array
 from ...model.arrays.measured_array import MeasuredArray
 from ...model.arrays.model_array import ModelArray
-from ...model.directions import cut
+from ...model.directions import cut, unit_rows
 from ...model.errors import InputError
 from ...model.hardware.codes import Codes, StateTable
-from ...model.patterns.pattern import Pattern
+from ...model.patterns.pattern import Pattern, describe_directions
 from ...model.support.csv_tables import write_table
-from ...model.units import Complexes, Mask, Reals, db
+from ...model.units import Complexes, Mask, Reals, counted, db, describe_span
 from . import npz
 from .channel_samples import ChannelSamples
 from .quick_results import Band, Quality
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 def dead_among(levels: Reals, sigma: float) -> Mask:
@@ -25,12 +28,32 @@ def dead_among(levels: Reals, sigma: float) -> Mask:
     return levels < max(3 * sigma, 0.03 * np.quantile(levels, 0.75), 0.003 * levels.max())
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """The forward model of a bench: reading = leakage(θ) + Σ table(codes)ₙ · patternsₙ(θ).
+    """What is known of a bench: reading = leakage(θ) + Σ table(codes)ₙ · patternsₙ(θ).
 
-    `patterns[angle, element]` are S21 in the reference state, with standard error `sigma`.
-    `bench` holds the instruments' identities, the frequency and the temperature.
+    The commands `calibrate` and `run` make one, and `Calibration.load` opens it again.
+
+    Parameters
+    ----------
+    table
+        Each channel's complex gain for each of its codes, relative to the reference state.
+    angles_deg
+        Where the element patterns were measured, in the φ = 0 cut.
+    patterns
+        (angles, elements): S21 of each element alone, in the reference state.
+    leakage
+        S21 at each angle with every channel muted.
+    sigma
+        The standard error of one value of `patterns`.
+    probes
+        The readings of single channels to which `table` was fitted.
+    bench
+        The instruments' identities, the frequency and the temperature.
+    quality
+        The uncertainties of a quick calibration; None for a full one.
+    band
+        Each channel's response over frequency, if that was measured.
     """
 
     table: StateTable
@@ -42,6 +65,41 @@ class Calibration:
     bench: dict[str, Any] = field(default_factory=dict)
     quality: Quality | None = None
     band: Band | None = None
+
+    def __repr__(self) -> str:
+        parts = [counted(len(self.table), "channel")]
+        if self.dead.any():
+            parts.append(f"{self.dead.sum()} dead")
+        parts.append(describe_directions(cut(self.angles_deg)))
+        frequencies_hz = self.band.frequencies_hz if self.band else self.frequency_hz
+        if frequencies_hz is not None:
+            parts.append(describe_span(np.divide(frequencies_hz, 1e9), " GHz"))
+        method = self.quality.method if self.quality else "full"
+        return f"<Calibration {method}: {', '.join(parts)}>"
+
+    def plot(self, chart: str | None = None, *, model: Array | None = None) -> "Figure":
+        """Draw each channel's gain error, or another chart of a calibration's report.
+
+        Parameters
+        ----------
+        chart
+            A part of its title: "phase errors", "gain law", "phase codes", "element patterns" or
+            "over the band". A wrong one is answered with the titles that there are.
+        model
+            The array as designed. Errors are then taken against it, and else against each other.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            A notebook shows it; elsewhere call its `show()`.
+        """
+        from ...model.plots.chart import figure_of
+        from ..plots.channel_plots import of_band, of_calibration
+
+        charts = of_calibration(self, model, None)
+        if self.band:
+            charts += of_band(self.band, self)
+        return figure_of(charts, chart, "the calibration")
 
     @property
     def dead(self) -> Mask:
@@ -66,7 +124,18 @@ class Calibration:
         return self.bench.get("source_hz") or self.bench.get("frequency_hz")
 
     def at(self, frequency_hz: float) -> "Calibration":
-        """At another frequency of its band. Only the channels' gains are known there."""
+        """Take the calibration to another frequency of its band.
+
+        Parameters
+        ----------
+        frequency_hz
+            Its own, or one within its band.
+
+        Returns
+        -------
+        Calibration
+            At another frequency it knows the channels' gains at one angle, and no patterns.
+        """
         if frequency_hz == self.frequency_hz:
             return self
         if self.band is None:
@@ -79,14 +148,37 @@ class Calibration:
         )
 
     def tuned(self, model: Array) -> Array:
-        """The model at that frequency."""
+        """Take a model to the calibration's frequency.
+
+        Parameters
+        ----------
+        model
+            The array as designed.
+
+        Returns
+        -------
+        Array
+            The model itself, if it holds at only one frequency.
+        """
         tunable = isinstance(model, ModelArray) and model.frequency_hz
         return model.at(self.frequency_hz) if tunable else model
 
     def array(self, model: Array | None = None, angles_deg: Reals | None = None) -> Array:
-        """The calibrated array, for any solver: at the measured angles, or interpolated to others.
+        """Give the calibrated array, for any solver.
 
-        From one angle only each channel's gain and phase are known, so `model` gives the patterns.
+        Parameters
+        ----------
+        model
+            The array as designed. It is needed for a calibration at one angle, which knows only
+            each channel's gain and phase.
+        angles_deg
+            Angles to interpolate the element patterns to. By default, those that were measured.
+
+        Returns
+        -------
+        Array
+            Its weights are relative to the reference state, and its field is S21. Element
+            patterns say nothing of directions off the φ = 0 cut.
         """
         usable = ~self.dead if model is None else ~self.dead & model.live
         if len(self.angles_deg) == 1:
@@ -103,16 +195,55 @@ class Calibration:
         return MeasuredArray(directions, patterns, frequency_hz=self.frequency_hz, gains=gains)
 
     def leakage_at(self, angles_deg: Reals) -> Complexes:
-        return MeasuredArray(cut(self.angles_deg), self.leakage[:, None]).response(cut(angles_deg))[
-            :, 0
-        ]
+        """Interpolate what passes with every channel muted.
+
+        Parameters
+        ----------
+        angles_deg
+            Angles in the φ = 0 cut, within those that were measured.
+
+        Returns
+        -------
+        ndarray
+            Complex S21 at each angle.
+        """
+        as_one_element = MeasuredArray(cut(self.angles_deg), self.leakage[:, None])
+        return as_one_element.response(cut(angles_deg))[:, 0]
 
     def predict(self, codes: Codes, angles_deg: Reals) -> Pattern:
+        """Predict the pattern of a beamformer's state, leakage included.
+
+        Parameters
+        ----------
+        codes
+            The state.
+        angles_deg
+            Angles in the φ = 0 cut, within those that were measured.
+
+        Returns
+        -------
+        Pattern
+            Complex S21. Its origin is "predicted".
+        """
         field = self.array().field(self.table.weights(codes), cut(angles_deg))
         return Pattern(cut(angles_deg), field + self.leakage_at(angles_deg), "predicted")
 
     def response(self, model: Array, direction: Reals) -> Complexes:
-        """Each channel's response in the reference state; the model extends what was measured."""
+        """Give each channel's response in the reference state, towards one direction.
+
+        Parameters
+        ----------
+        model
+            The array as designed. It extends the patterns beyond where they were measured.
+        direction
+            A unit vector.
+
+        Returns
+        -------
+        ndarray
+            Complex S21 of each element.
+        """
+        (direction,) = unit_rows(direction)
         measured = MeasuredArray(cut(self.angles_deg), self.patterns)
         if measured.samples.covers(direction[None])[0]:
             return measured.response(direction)[0]
@@ -122,8 +253,18 @@ class Calibration:
         )
         return measured.patterns[nearest] * there / np.where(here == 0, 1, here)
 
-    def save(self, folder: Path, model: Array) -> None:
-        """Write calibration.npz, which holds everything, and calibration.csv."""
+    def save(self, folder: str | Path, model: Array) -> None:
+        """Write calibration.npz, which holds everything, and calibration.csv.
+
+        Parameters
+        ----------
+        folder
+            It is made if it does not exist.
+        model
+            The array as designed, for the gains at boresight that calibration.csv lists.
+        """
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
         npz.write(folder / npz.FILE_NAME, vars(self))
         response = self.response(model, cut(0.0))
         columns = {"gain_db": db(response), "phase_deg": np.angle(response, deg=True)}
@@ -131,5 +272,20 @@ class Calibration:
 
     @classmethod
     def load(cls, path: str | Path) -> "Calibration":
-        """Open a calibration file, or the one in a run folder."""
+        """Open a stored calibration.
+
+        Parameters
+        ----------
+        path
+            A folder that `calibrate` or `run` wrote, or its calibration.npz.
+
+        Returns
+        -------
+        Calibration
+
+        Raises
+        ------
+        InputError
+            If it holds no calibration, or one of a newer beamloop.
+        """
         return cls(**npz.read(Path(path)))

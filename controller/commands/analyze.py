@@ -19,6 +19,7 @@ from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
 from ...model.plots import pattern_plots
+from ...model.plots.array_plots import charts_of
 from ...model.plots.chart import Chart
 from ...model.support.toml_tables import blame
 from ..engine.stored_run import Radiator, StoredRun, radiator
@@ -27,7 +28,7 @@ from ..inputs.spec_file import Source, Spec
 from ..reports import sparameter_plots
 from ..reports.html_report import write_report
 from ..reports.result import Result
-from ..reports.verdict import assess, charts_of, inherited, verdict
+from ..reports.verdict import assess, inherited, verdict
 from ..storage.run_folder import RunFolder, check_unused, new_summary
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ...model.errors import collect_notes
-from ...model.plots import pattern_plots
+from ...model.plots.array_plots import charts_of
 from ...model.support.toml_tables import blame
 from ..beams.resolve import Beam, ResolvedBeam
 from ..beams.resolve_switched import SwitchedBeam
@@ -44,10 +44,6 @@ def apply(
         figures = verdict(metrics, "predicted") if metrics else {}
         summary = folder.finish(figures if goal is resolved.goal else inherited(figures))
         array = resolved.known.array(goal)
-        charts = (
-            pattern_plots.of_excitation(array, resolved.excitation, goal, summary)
-            if metrics
-            else []
-        )
+        charts = charts_of(array, resolved.excitation, goal, summary) if metrics else []
         write_report(folder.path, f"beam on {bench.path.stem}", summary, charts)
     return Result(summary, folder.path, resolved.excitation)

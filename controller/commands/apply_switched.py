@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+from ...model.plots.array_plots import charts_of
 from ...model.support.toml_tables import blame
 from ..beams.resolve_switched import ResolvedSwitchedBeam, SwitchedBeam
 from ..bench.bench import Bench
 from ..engine.session import open_session
 from ..reports.html_report import write_report
 from ..reports.result import Result
-from ..reports.verdict import charts_of, verdict
+from ..reports.verdict import verdict
 from ..storage.run_folder import RunFolder
 
 

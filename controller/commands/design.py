@@ -7,13 +7,14 @@ from ...model.errors import InputError, collect_notes
 from ...model.formats import api
 from ...model.hardware.excitation import Excitation
 from ...model.hardware.switch_table import SwitchTable, played
+from ...model.plots.array_plots import charts_of
 from ...model.support.toml_tables import blame
 from ...solvers.modulation import compile_pulses
 from ..inputs.spec_file import Source, Spec
 from ..reports.designs import design_charts
 from ..reports.html_report import write_report
 from ..reports.result import Result
-from ..reports.verdict import assess, charts_of, of_design
+from ..reports.verdict import assess, of_design
 from ..storage.run_folder import RunFolder, check_unused
 from ..storage.switch_table_csv import write_switch_tables
 

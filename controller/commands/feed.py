@@ -17,6 +17,7 @@ from ...model.formats import api
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
 from ...model.peaks.operating_range import OperatingPoint, OperatingRange
+from ...model.plots.array_plots import charts_of
 from ...model.plots.chart import Chart
 from ...model.support.toml_tables import blame
 from ...model.units import Complexes, Reals
@@ -29,7 +30,7 @@ from ..inputs.spec_file import Source, Spec, is_spec
 from ..reports import feed_report
 from ..reports.html_report import write_report
 from ..reports.result import Result
-from ..reports.verdict import charts_of, verdict
+from ..reports.verdict import verdict
 from ..storage import feed_files
 from ..storage.run_folder import RunFolder, check_unused
 

@@ -1,4 +1,4 @@
-"""What a calibration reports: its figures, its tables and its plots."""
+"""What a calibration reports: its figures and tables, and the plots of its fitted structure."""
 
 from pathlib import Path
 from typing import Any
@@ -8,12 +8,10 @@ import numpy as np
 from ...calibration.data.calibration import Calibration
 from ...calibration.data.quick_results import Band
 from ...calibration.fitting.coupling_and_positions import Structure, fit_structure, obstacle
+from ...calibration.plots.channel_plots import channel_errors, of_band, of_calibration
 from ...calibration.procedures.drift_check import DriftCheck
-from ...model.arrays.base import Array
-from ...model.directions import BORESIGHT
-from ...model.hardware.codes import StateTable
 from ...model.plots import chart
-from ...model.plots.chart import BLUE, ORANGE, Chart, line
+from ...model.plots.chart import Chart
 from ...model.support.csv_tables import write_table
 from ...model.units import Reals, db
 from ..bench.bench import Bench
@@ -46,7 +44,7 @@ def conclude(
         columns["delay_ps"] = 1e12 * (band.delays_s - band.delays_s[~found.dead].mean())
         figures["band_hz"] = band.frequencies_hz[[0, -1]].tolist()
         _write_band(folder.path / "calibration-band.csv", band)
-        plots += _of_band(band, found)
+        plots += of_band(band, found)
     if not obstacle(found, bench.array):
         structure = fit_structure(found, bench.array)
         columns |= _offsets(structure)
@@ -79,24 +77,6 @@ def _write_band(path: Path, band: Band) -> None:
     responses = band.responses.ravel()
     columns = {"gain_db": db(responses), "phase_deg": np.angle(responses, deg=True)}
     write_table(path, {"frequency_hz": band.frequencies_hz[row], "element": channel + 1} | columns)
-
-
-def _of_band(band: Band, found: Calibration) -> list[Chart]:
-    live = np.flatnonzero(~found.dead)
-    phases = band.phases - band.phases[len(band.phases) // 2]
-    phases = np.degrees(phases - phases[:, live].mean(axis=1, keepdims=True))
-
-    def over_band(title: str, curves: Reals, label: str) -> Chart:
-        traces = [
-            line(str(n + 1), band.frequencies_hz / 1e9, curves[:, n], width=1.2) for n in live
-        ]
-        layout = chart.axes("frequency (GHz)", label) | {"showlegend": len(live) <= 12}
-        return Chart(title, traces, layout)
-
-    return [
-        over_band("Gain over the band", db(band.responses), "S21 (dB)"),
-        over_band("Phase over the band", phases, "from mid-band and the mean (°)"),
-    ]
 
 
 def _offsets(structure: Structure) -> dict[str, Reals]:
@@ -142,52 +122,3 @@ def _of_structure(structure: Structure) -> list[Chart]:
             caption=caption,
         ),
     ]
-
-
-def channel_errors(calibration: Calibration, model: Array) -> tuple[Reals, Reals]:
-    """Each channel's gain (dB) and phase (°) at boresight, against the model and the others."""
-    nominal = calibration.tuned(model).response(BORESIGHT)[0]
-    ratio = calibration.response(model, BORESIGHT) / np.where(nominal == 0, 1, nominal)
-    alive = ~calibration.dead
-    return db(ratio) - db(ratio[alive]).mean(), np.angle(ratio / ratio[alive][0], deg=True)
-
-
-def of_calibration(calibration: Calibration, model: Array, nominal: StateTable) -> list[Chart]:
-    gain_db, phase_deg = channel_errors(calibration, model)
-    gains = calibration.table.gains[:, 0]
-    law = db(gains[:, :, 0] / nominal.gains[:, 0, :, 0])
-    ideal = nominal.gains[:, 0, -1]
-    turn = gains[:, -1] / np.where(calibration.reversed[:, None], ideal.conj(), ideal)
-
-    def family(title: str, x: Reals, curves: Reals, labels: tuple[str, str]) -> Chart:
-        alive = np.flatnonzero(~calibration.dead)
-        traces = [line(str(n + 1), x, curves[n], width=1.2) for n in alive]
-        return Chart(title, traces, chart.axes(*labels) | {"showlegend": len(traces) <= 12})
-
-    def each(title: str, values: Reals, unit: str, colour: str, sigma: Reals | None) -> Chart:
-        bars = chart.bars(title, np.where(calibration.dead, np.nan, values), colour)
-        if sigma is not None:
-            bars["error_y"] = {"array": chart.numbers(sigma, 3), "thickness": 1}
-        return Chart(title, [bars], chart.axes("element", unit, range=[0.4, len(values) + 0.6]))
-
-    quality = calibration.quality
-    sigmas = (quality.gain_sigma_db, quality.phase_sigma_deg) if quality else (None, None)
-    found = [
-        each("Channel gain errors", gain_db, "from the mean (dB)", BLUE, sigmas[0]),
-        each("Channel phase errors", phase_deg, "from the first element (°)", ORANGE, sigmas[1]),
-    ]
-    if calibration.has_tables:
-        gain_codes, phase_codes = np.arange(law.shape[1]), np.arange(turn.shape[1])
-        turn_deg = np.angle(turn, deg=True)
-        found += [
-            family("Gain law (fitted)", gain_codes, law, ("gain code", "from nominal (dB)")),
-            family(
-                "Phase codes (fitted)", phase_codes, turn_deg, ("phase code", "from nominal (°)")
-            ),
-        ]
-    if len(calibration.angles_deg) > 1:
-        patterns = db(calibration.patterns.T)
-        found.append(
-            family("Element patterns", calibration.angles_deg, patterns, ("angle (°)", "S21 (dB)"))
-        )
-    return found

@@ -1,12 +1,16 @@
 """report.html, one file that opens offline, and the same figures as lines of text."""
 
+import json
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 from ...model.analysis.verdict import describe_hz
-from ...model.plots.chart import Chart
+from ...model.errors import InputError
+from ...model.plots.chart import COMMON_LAYOUT, Chart
 from .designs import LABELS
+
+FILE_NAME = "report.html"
 
 _FIGURES = {
     "sidelobe_db": ("sidelobes", "{:z.2f} dB"),
@@ -148,22 +152,44 @@ def figures(summary: dict[str, Any]) -> dict[str, str]:
 
 
 def write_report(folder: Path, title: str, summary: dict[str, Any], charts: list[Chart]) -> None:
-    from jinja2 import Environment
-
-    template = (files("beamloop.controller.reports") / "report.html").read_text(encoding="utf-8")
-    page = (
-        Environment(autoescape=True)
-        .from_string(template)
-        .render(
-            title=title,
-            summary=summary,
-            headline=headline(summary),
-            figures=figures(summary),
-            limits=limits(summary),
-            free=[row for row in summary.get("margins", ()) if row["limit_db"] is None],
-            charts=[vars(chart) for chart in charts],
-            plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
-        )
+    page = _render(
+        "report.html",
+        summary,
+        title=title,
+        free=[row for row in summary.get("margins", ()) if row["limit_db"] is None],
+        charts=[vars(chart) for chart in charts],
+        common=COMMON_LAYOUT,
+        plotly=(files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8"),
     )
-    (draft := folder / "report.html.part").write_text(page, encoding="utf-8")
-    draft.replace(folder / "report.html")
+    draft = folder / f"{FILE_NAME}.part"
+    draft.write_text(page, encoding="utf-8")
+    draft.replace(folder / FILE_NAME)
+
+
+def read_charts(folder: Path) -> list[Chart]:
+    """The charts of a folder's report, whose script holds them as one line of JSON."""
+    path = folder / FILE_NAME
+    try:
+        page = path.read_text(encoding="utf-8")
+        line = page.rpartition(".forEach((chart, index)")[0].rpartition("\n")[2]
+        return [Chart(**chart) for chart in json.loads(line)]
+    except (OSError, ValueError, TypeError):
+        raise InputError(f"{path}: is missing or damaged, and the plots are in it") from None
+
+
+def verdict_html(summary: dict[str, Any]) -> str:
+    """The top of a report, for a notebook: the verdict, the figures and each limit."""
+    return _render("notebook.html", summary)
+
+
+def _render(template: str, summary: dict[str, Any], **more: Any) -> str:
+    from jinja2 import Environment, FileSystemLoader
+
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True)
+    return templates.get_template(template).render(
+        summary=summary,
+        headline=headline(summary),
+        figures=figures(summary),
+        limits=limits(summary),
+        **more,
+    )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...calibration.loop.beamformer_loop import LoopState
+from ...calibration.plots.channel_plots import of_calibration
 from ...calibration.prediction.known_array import KnownArray
 from ...model.arrays.base import Array
 from ...model.arrays.measured_array import MeasuredArray
@@ -17,7 +18,6 @@ from ...model.patterns.pattern import Pattern
 from ...model.plots import chart, pattern_plots
 from ...model.plots.chart import BLUE, GREY, ORANGE, RED, Chart, Trace, dots, line
 from ...model.units import Reals, db
-from .calibration_report import of_calibration
 
 
 def of_run(

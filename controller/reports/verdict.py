@@ -1,4 +1,4 @@
-"""The figures and plots of an excitation that is computed, and not measured."""
+"""A verdict and its figures, as the entries of a summary."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -18,9 +18,7 @@ from ...model.errors import InputError, note
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Origin
-from ...model.plots import pattern_plots
-from ...model.plots.chart import Chart
-from ...model.plots.pulse_plots import of_pulses
+from ...model.plots.array_plots import steady
 
 _MOST_BEAMS = 3  # that a shortfall spells out
 _IN_A_TRIAL = ("null", "region", "ripple")  # and the loss
@@ -91,7 +89,7 @@ def assess(
 ) -> tuple[dict[str, Any], Yield | None]:
     """The entries of a summary, with those of the band and of any tolerance."""
     figures = verdict(metrics, origin)
-    steady = _steady(array, excitation, goal)
+    static = steady(array, excitation, goal)
     figures["elements"] = len(array)
     if metrics.sideband_db is not None:
         figures["switches"] = int(np.sum(array.live & (excitation.duty < 1)))
@@ -99,7 +97,7 @@ def assess(
         figures["band"] = []
         aim = Goal(beam_deg=goal.beam_deg)
         for frequency_hz in np.linspace(*goal.band_hz, 3).tolist():
-            there = evaluate(array.at(frequency_hz), steady, aim).summary()
+            there = evaluate(array.at(frequency_hz), static, aim).summary()
             keys = ("pointing_deg", "pointing_error_deg", "directivity_dbi")
             figures["band"].append(
                 {"frequency_hz": frequency_hz} | {key: there[key] for key in keys}
@@ -114,23 +112,3 @@ def assess(
         note(f"the yield leaves out the limits on {' and '.join(unseen)}")
     spread = estimate_yield(array, excitation, goal, tolerance)
     return figures | {"tolerance": spread.summary()}, spread
-
-
-def _steady(array: Array, excitation: Excitation, goal: Goal | None) -> Excitation:
-    """Static weights with the pattern of the harmonic that the goal speaks of."""
-    return Excitation(array.drive(excitation, goal.harmonic if goal else 0))
-
-
-def charts_of(
-    array: Array,
-    excitation: Excitation,
-    goal: Goal | None,
-    summary: dict[str, Any],
-    spread: Yield | None,
-) -> list[Chart]:
-    charts = pattern_plots.of_excitation(
-        array, _steady(array, excitation, goal), goal, summary, spread
-    )
-    if excitation.is_modulated:
-        charts[1:1] = of_pulses(array, excitation, goal, summary)
-    return charts

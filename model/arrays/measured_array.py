@@ -5,20 +5,37 @@ from functools import cached_property
 
 import numpy as np
 
-from ..directions import Directions
+from ..directions import Directions, unit_rows
 from ..elements import Component
 from ..errors import InputError
 from ..hardware.switch_response import IDEAL, Switching
 from ..patterns.interpolation import Samples
+from ..patterns.pattern import describe_directions
 from ..units import Complexes, Integers
 from .base import Array
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class MeasuredArray(Array):
-    """Embedded element patterns, (directions, elements), with position phase and coupling in them.
+    """An array that is known by its embedded element patterns, measured or simulated.
 
     It is judged on its samples, and interpolated only where a goal names a direction between them.
+
+    Parameters
+    ----------
+    directions
+        Unit vectors, one to a row.
+    patterns
+        (directions, elements): each element's complex field when it alone is driven. The phase of
+        its position and the coupling are in it.
+    frequency_hz
+        The one frequency at which the patterns hold.
+    gains
+        A fixed complex factor on each element's channel; 0 turns an element off.
+    subarrays
+        A label for each element. Elements with the same label share one weight.
+    switching
+        The switches that play an excitation's pulses. By default they are ideal.
     """
 
     directions: Directions
@@ -33,7 +50,7 @@ class MeasuredArray(Array):
     def __post_init__(self) -> None:
         if np.ndim(self.patterns) != 2:
             raise InputError("patterns should have a row a direction and a column an element")
-        samples = Samples(np.reshape(self.directions, (-1, 3)), np.asarray(self.patterns))
+        samples = Samples(unit_rows(self.directions), np.asarray(self.patterns))
         object.__setattr__(self, "samples", samples)
         object.__setattr__(self, "directions", samples.directions)
         object.__setattr__(self, "patterns", samples.values)
@@ -41,6 +58,9 @@ class MeasuredArray(Array):
 
     def __len__(self) -> int:
         return self.patterns.shape[1]
+
+    def __repr__(self) -> str:
+        return self._one_line(describe_directions(self.directions))
 
     def at(self, frequency_hz: float | None) -> "MeasuredArray":
         if frequency_hz not in (None, self.frequency_hz):

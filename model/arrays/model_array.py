@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..directions import Directions
+from ..directions import Directions, unit_rows
 from ..elements import Component, CrossPolar, Element, Isotropic
 from ..errors import InputError
 from ..hardware.switch_response import IDEAL, Switching
@@ -20,11 +20,34 @@ from .quadrature import quadrature
 MAX_ELEMENTS = 1_000_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ModelArray(Array):
-    """Elements of one model at known positions, (elements, 3), in wavelengths at `frequency_hz`.
+    """Elements of one model at known positions. `layouts` makes the usual ones.
 
-    `rotations[n]` has element n's own x, y and z axes as its columns; None faces them all to +z.
+    Parameters
+    ----------
+    positions_wl
+        (elements, 3): x, y and z, in wavelengths at `frequency_hz`. Boresight is +z.
+    element
+        The pattern of every element, from `elements`. By default it is isotropic.
+    rotations
+        (elements, 3, 3): the columns of `rotations[n]` are element n's own x, y and z axes.
+        None faces them all to +z.
+    frequency_hz
+        Needed only to take the array to another frequency.
+    coupling
+        The mutual coupling, as `read_coupling` gives it.
+    gains
+        A fixed complex factor on each element's channel; 0 turns an element off.
+    subarrays
+        A label for each element. Elements with the same label share one weight.
+    switching
+        The switches that play an excitation's pulses. By default they are ideal.
+
+    Raises
+    ------
+    InputError
+        If two elements coincide, every element is off, or a size does not fit the elements.
     """
 
     positions_wl: Reals
@@ -56,6 +79,12 @@ class ModelArray(Array):
     def __len__(self) -> int:
         return len(self.positions_wl)
 
+    def __repr__(self) -> str:
+        spans_wl = np.ptp(self.positions_wl, axis=0).round(6)
+        size = " × ".join(f"{span:.4g}" for span in spans_wl if span) or "0"
+        coupled = ["coupled"] if self.coupling else []
+        return self._one_line(f"{size} λ across", type(self.element).__name__, *coupled)
+
     def at(self, frequency_hz: float | None) -> "ModelArray":
         if frequency_hz is None or frequency_hz == self.frequency_hz:
             return self
@@ -70,7 +99,7 @@ class ModelArray(Array):
 
     @cached_property
     def extent_wl(self) -> Reals:
-        """The size along x, y and z of the aperture, the elements' own included."""
+        """The aperture's size along x, y and z in wavelengths, the elements' own included."""
         return np.ptp(self.positions_wl, axis=0) + self.element.size_wl
 
     @cached_property
@@ -141,18 +170,21 @@ class ModelArray(Array):
     def response_norm(self, directions: Directions) -> Reals:
         if not self.has_one_pattern or self.coupling is not None:
             return super().response_norm(directions)
+        directions = unit_rows(directions)
         norm = len(self) ** 0.5 if self.gains is None else np.linalg.norm(self.gains)
         return norm * np.abs(self.element.response(directions, None, "co")[:, 0])
 
     def operator(self, directions: Directions, component: Component = "co") -> Operator:
+        directions = unit_rows(directions)
         if self._row is not None:
             shifts_wl = self.positions_wl[:: len(self._row)] - self.positions_wl[0]
             row = partial(self._row.response, component=component)
             return _Driven(self, ColumnSum(row, shifts_wl, directions))
         facings = self._facings[1].max() + 1
-        if (facings > 1 and len(self) < 16 * facings) or len(self) * len(
-            directions
-        ) < 10_000 * facings:
+        # Each group that faces one way needs a transform of its own, which small ones do not repay.
+        has_small_groups = facings > 1 and len(self) < 16 * facings
+        has_few_terms = len(self) * len(directions) < 10_000 * facings
+        if has_small_groups or has_few_terms:
             return super().operator(directions, component)
         return _Driven(self, _FacingSum(self, directions, component))
 

@@ -1,18 +1,37 @@
 """What drives an array."""
 
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..units import Complexes, Reals
+from ..units import Complexes, Reals, counted, describe_span
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
 class Excitation:
     """Complex weights, as the hardware applies them, and ON/OFF pulses.
 
     Element n is ON during [start, start + duty) of each period. A static array has every duty at 1.
+    Wherever an excitation is taken, plain weights are taken too.
+
+    Parameters
+    ----------
+    weights
+        The complex amplitude of each element. A positive phase is an advance.
+    duty
+        The share of the period for which each element is ON, from 0 to 1; or one for all.
+    start
+        When each pulse begins, in periods; or one time for all.
+
+    Raises
+    ------
+    InputError
+        If a value is not finite, or the three do not fit each other.
     """
 
     def __init__(self, weights: ArrayLike, duty: ArrayLike = 1.0, start: ArrayLike = 0.0) -> None:
@@ -49,7 +68,31 @@ class Excitation:
         return len(self.weights)
 
     def __repr__(self) -> str:
-        return f"Excitation({self.weights!r})"
+        parts = [counted(len(self), "element")]
+        if len(self):
+            parts.append(f"amplitude {describe_span(np.abs(self.weights), '')}")
+            parts.append(f"phase {describe_span(np.angle(self.weights, deg=True).round(1), '°')}")
+        if np.any(self.duty < 1):
+            parts.append(f"duty {describe_span(self.duty, '')}")
+        return f"<Excitation: {', '.join(parts)}>"
+
+    def plot(self, chart: str | None = None) -> "Figure":
+        """Draw each element's amplitude and phase, or its pulse if any element is switched.
+
+        Parameters
+        ----------
+        chart
+            "weights" or "pulses". The weights are drawn as their mean over a period.
+
+        Returns
+        -------
+        plotly.graph_objects.Figure
+            A notebook shows it; elsewhere call its `show()`.
+        """
+        from ..plots.array_plots import of_excitation
+        from ..plots.chart import figure_of
+
+        return figure_of(of_excitation(self), chart, "the excitation")
 
     @property
     def carrier(self) -> Complexes:

@@ -1,4 +1,4 @@
-"""The plots of a pattern, computed or measured, and of the excitation behind it."""
+"""The plots of a pattern, computed or measured: its cut, its polar plot and its maps."""
 
 from itertools import cycle
 from typing import Any
@@ -7,21 +7,17 @@ import numpy as np
 
 from ..analysis.limits import in_one_pattern
 from ..analysis.pattern_metrics import evaluate_pattern
-from ..analysis.tolerance import Yield
 from ..arrays.base import Array
 from ..arrays.measured_array import MeasuredArray
 from ..arrays.model_array import ModelArray
 from ..directions import angle_of, cut, from_uv, in_cut, phi_of, spherical, theta_of
 from ..goals.goal import Goal
-from ..hardware.excitation import Excitation
 from ..patterns.pattern import Pattern
 from ..peaks.lobes import Lobes
 from ..units import Complexes, Reals, db
 from . import chart
 from .chart import BLUE, GREEN, GREY, ORANGE, RED, Chart, Trace, dots, line, numbers
 from .coverage_plots import contour_map, coverage_traces
-
-_MOST_MARKERS = 20_000
 
 
 def floor_db(goal: Goal | None, sidelobe_db: float | None) -> float:
@@ -100,29 +96,10 @@ def of_pattern(pattern: Pattern, goal: Goal | None) -> list[Chart]:
     goal = goal and in_one_pattern(goal)
     summary = evaluate_pattern(pattern, goal).summary() | {"origin": pattern.origin}
     array = MeasuredArray(pattern.directions, pattern.field[:, None])
-    return _pattern_charts(array, np.ones(1), goal, summary)
+    return of_weights(array, np.ones(1), goal, summary)
 
 
-def of_excitation(
-    array: Array,
-    excitation: Excitation,
-    goal: Goal | None,
-    summary: dict[str, Any],
-    spread: Yield | None = None,
-) -> list[Chart]:
-    found = _pattern_charts(array, excitation.carrier, goal, summary) + _layout(array, excitation)
-    if spread is not None:
-        histogram = {
-            "type": "histogram",
-            "x": numbers(spread.margins_db),
-            "marker": {"color": BLUE},
-        }
-        layout = chart.axes("margin to the goal (dB)", "trials", zeroline=True, zerolinecolor=RED)
-        found.append(Chart(f"Tolerance: {spread.fraction:.1%} meet the goal", [histogram], layout))
-    return found
-
-
-def _pattern_charts(
+def of_weights(
     array: Array, weights: Complexes, goal: Goal | None, summary: dict[str, Any]
 ) -> list[Chart]:
     peak = spherical(summary["peak_theta_deg"], summary["peak_phi_deg"])
@@ -219,38 +196,4 @@ def _surface(array: Array, weights: Complexes, zero: float, floor: float) -> Cha
     level = np.fmax(levels(array, weights, directions) - zero, floor)
     x, y, z = (numbers(part, 3) for part in np.moveaxis(directions, -1, 0) * (1 - level / floor))
     trace = {"type": "surface", "x": x, "y": y, "z": z, "surfacecolor": numbers(level, 1)}
-    return Chart("Three dimensions", [trace | chart.colour_scale("dB")], _SCENE)
-
-
-_SCENE = {"scene": {"aspectmode": "data", "camera": {"eye": {"x": 1.5, "y": -1.7, "z": 1.1}}}}
-
-
-def _layout(array: Array, excitation: Excitation) -> list[Chart]:
-    weights = excitation.normalized().carrier
-    found = []
-    if len(array) <= 512:
-        phase = dots("phase", np.arange(len(array)) + 1, np.angle(weights, deg=True), ORANGE)
-        layout = chart.axes("element", "amplitude")
-        layout["yaxis2"] = {"title": {"text": "phase (°)"}, "overlaying": "y", "side": "right"}
-        layout["yaxis2"] |= {
-            "range": [-190, 190],
-            "dtick": 90,
-            "showgrid": False,
-            "zeroline": False,
-        }
-        traces = [chart.bars("amplitude", np.abs(weights), BLUE), phase | {"yaxis": "y2"}]
-        found.append(Chart("Weights", traces, layout))
-    if isinstance(array, ModelArray):
-        shown = np.random.default_rng(0).permutation(len(array))[:_MOST_MARKERS]
-        x, y, z = array.positions_wl[shown].T
-        style = chart.colour_scale("amplitude") | {"cmin": 0, "cmax": 1}
-        style["size"] = float(np.clip(160 / len(shown) ** 0.5, 2, 11))
-        trace = dots("elements", x, y, numbers(np.abs(weights[shown]), 3), **style)
-        caption = f"A random {len(shown):,} of the elements." if len(shown) < len(array) else ""
-        if np.ptp(z) < 1e-9:
-            found.append(Chart("Layout", [trace], chart.square("x (λ)", "y (λ)"), caption=caption))
-        else:
-            trace["marker"]["size"] /= 2
-            trace |= {"type": "scatter3d", "z": numbers(z, 3)}
-            found.append(Chart("Layout, in wavelengths", [trace], _SCENE, caption=caption))
-    return found
+    return Chart("Three dimensions", [trace | chart.colour_scale("dB")], chart.SCENE)

@@ -206,7 +206,7 @@ def _usable_ohm(board: Board) -> tuple[float, float]:
 
 def static_weights(weights: Excitation | ArrayLike) -> Complexes:
     """What a feed delivers, with the largest at 1: any switches come after it."""
-    excitation = weights if isinstance(weights, Excitation) else Excitation(weights)
+    excitation = Excitation.of(weights)
     if not (static := excitation.weights * (excitation.duty > 0)).any():
         raise InputError("every weight is zero: there is nothing to feed")
     return static / np.abs(static).max()
