@@ -7,6 +7,7 @@ those are then annealed on the goal itself, a channel at a time.
 """
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ..model.analysis.goal_checks import Checks
@@ -30,7 +31,7 @@ _CAUTION = 0.7  # standard errors of a measured table that a candidate is charge
 def choose_codes(
     array: Array,
     goal: Goal,
-    excitation: Excitation,
+    excitation: Excitation | ArrayLike,
     table: StateTable,
     *,
     leakage: Pattern | None = None,
@@ -64,6 +65,7 @@ def choose_codes(
     Codes
         `table.weights(codes)` gives the weights that they apply.
     """
+    excitation = Excitation.of(excitation)
     if not len(array) == len(table) == len(excitation):
         raise InputError(
             f"{len(excitation)} weights, {len(array)} elements and {len(table)} channels: "

@@ -70,9 +70,14 @@ _ORIGINS = {
 }
 
 
+def state_of(summary: dict[str, Any]) -> str:
+    """The verdict in two or three words."""
+    state = {True: "Goal met", False: "Goal missed", None: "Done"}[summary.get("goal_met")]
+    return summary.get("verdict", state)
+
+
 def headline(summary: dict[str, Any]) -> str:
-    state = {True: "Goal met", False: "Goal missed", None: "Done"}[summary["goal_met"]]
-    state = summary.get("verdict", state)
+    state = state_of(summary)
     if "origin" not in summary:
         return state
     origin = _ORIGINS[summary["origin"]]

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays.base import Array
 from ..directions import Directions, phi_of, theta_of
@@ -35,13 +36,37 @@ from .sidebands import MAX_PULSES, Sidebands, efficiency, feed_efficiency
 __all__ = ["Metrics", "evaluate", "evaluate_pattern"]
 
 
-def evaluate(array: Array, excitation: Excitation, goal: Goal | None = None) -> Metrics:
-    """The figures of an excitation on an array, with every peak refined.
+def evaluate(array: Array, excitation: Excitation | ArrayLike, goal: Goal | None = None) -> Metrics:
+    """Compute the figures of an excitation on an array, and judge it by a goal.
 
+    Every peak is refined, so the figures do not depend on a grid.
+
+    Parameters
+    ----------
+    array
+        A model, or measured element patterns.
+    excitation
+        An `Excitation`, or plain weights.
+    goal
+        With none, the highest lobe is taken for the beam, and nothing is judged.
+
+    Returns
+    -------
+    Metrics
+        Levels in dB and angles in degrees; `goal_met` has the verdict.
+
+    Raises
+    ------
+    InputError
+        If the weights do not fit the array, or give no pattern.
+
+    Examples
+    --------
     >>> from beamloop.model import layouts
-    >>> round(evaluate(layouts.line(10), Excitation([1] * 10)).directivity_dbi, 6)
+    >>> round(evaluate(layouts.line(10), [1] * 10).directivity_dbi, 6)
     10.0
     """
+    excitation = Excitation.of(excitation)
     weights = array.drive(excitation, harmonic_of(goal))
     amplitudes = np.abs(weights[array.live])
     if not amplitudes.any():

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from ..arrays.base import Array
@@ -67,8 +68,27 @@ class Yield:
         }
 
 
-def estimate_yield(array: Array, excitation: Excitation, goal: Goal, tolerance: Tolerance) -> Yield:
-    """Judge randomly built copies of an array, each with refined peaks, at the goal's harmonic."""
+def estimate_yield(
+    array: Array, excitation: Excitation | ArrayLike, goal: Goal, tolerance: Tolerance
+) -> Yield:
+    """Judge randomly built copies of an array, each with refined peaks, at the goal's harmonic.
+
+    Parameters
+    ----------
+    array
+        As designed. Position errors need a `ModelArray`.
+    excitation
+        An `Excitation`, or plain weights.
+    goal
+        It needs at least one limit.
+    tolerance
+        The errors of each element, the number of trials and their seed.
+
+    Returns
+    -------
+    Yield
+        `fraction` is the share of trials that meet the goal, and `interval` its 95% bounds.
+    """
     goal = goal.model_copy(update={"weight_error_db": None})  # the trials are the errors
     checks, weights = Checks(array, goal), array.drive(excitation, goal.harmonic)
     if least_margin_db(checks.margins(weights)) is None:

@@ -71,8 +71,8 @@ class Pattern:
             parts.append(many + describe_span(np.divide(known_hz, 1e9), " GHz"))
         if len(self.harmonics) > 1:
             parts.append(counted(len(self.harmonics), "harmonic"))
-        elif any(self.harmonics):
-            parts.append(f"harmonic {self.harmonics[0]}")
+        else:
+            parts += [f"harmonic {number}" for number in self.harmonics if number]
         return f"<Pattern {self.origin}: {', '.join(parts)}>"
 
     @property

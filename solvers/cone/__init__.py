@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Literal
 
+from numpy.typing import ArrayLike
+
 from ...model.analysis.goal_checks import Checks, holds
 from ...model.arrays.base import Array
 from ...model.errors import InputError
@@ -25,7 +27,7 @@ def convex(
     *,
     solver: Literal["tuned", "cvxpy"] = "tuned",
     constraints: Constraints | None = None,
-    start: Excitation | None = None,
+    start: Excitation | ArrayLike | None = None,
 ) -> Excitation:
     """Find the weights of least sidelobes or most directivity (Asenjo García 2015).
 
@@ -65,6 +67,7 @@ def convex(
     >>> goal = Goal(sidelobes=[Region(beyond=0.2)])
     >>> flat = convex(layouts.line(12), goal, constraints=lambda w: [cvxpy.abs(w) <= 0.1])
     """
+    start = None if start is None else Excitation.of(start)
     check_problem(array, goal)
     if start is not None and len(start) != len(array):
         raise InputError(f"a start of {len(start)} weights does not fit {len(array)} elements")

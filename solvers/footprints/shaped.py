@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import validate_call
 
 from ...model.analysis.goal_checks import Checks
@@ -31,7 +32,7 @@ def shaped(
     plane_deg: Angle = 0.0,
     starts: Count | None = None,
     seed: Seed = 0,
-    start: Excitation | None = None,
+    start: Excitation | ArrayLike | None = None,
 ) -> Excitation:
     """Find complex weights for a coverage, a difference pattern or a beam.
 
@@ -72,6 +73,7 @@ def shaped(
     >>> evaluate(line, shaped(line, goal), goal).goal_met
     True
     """
+    start = None if start is None else Excitation.of(start)
     if start is not None and (len(start) != len(array) or not start.carrier[array.live].any()):
         raise InputError(f"a start should be {len(array)} weights, not all of them zero")
     checks, plane = Checks(array, goal), np.radians(plane_deg)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...model.arrays.base import Array
 from ...model.errors import InputError
@@ -18,7 +19,7 @@ _TOLERANCE = 0.02  # of the period: the most that rounding may move a duty or a 
 
 
 def compile_pulses(
-    excitation: Excitation,
+    excitation: Excitation | ArrayLike,
     controllers: SwitchLimits | Sequence[SwitchLimits],
     period_s: float,
     *,
@@ -61,6 +62,7 @@ def compile_pulses(
     >>> table.masks, table.ticks
     ((1, 3, 1), (50, 30, 20))
     """
+    excitation = Excitation.of(excitation)
     controllers = [controllers] if isinstance(controllers, SwitchLimits) else list(controllers)
     if (channels := sum(limits.channels for limits in controllers)) < len(excitation):
         raise InputError(

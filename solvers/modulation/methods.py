@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...model.arrays.base import Array
 from ...model.arrays.model_array import ModelArray
@@ -34,7 +35,7 @@ def time_modulation(
     search: Strategy = "gradient",
     starts: Count | None = None,
     seed: int = 0,
-    start: Excitation | None = None,
+    start: Excitation | ArrayLike | None = None,
 ) -> Excitation:
     """Find the duties and pulse starts that serve the goal best behind a static feed.
 
@@ -85,6 +86,7 @@ def time_modulation(
     >>> metrics.goal_met, metrics.sideband_db < -23
     (True, True)
     """
+    start = None if start is None else Excitation.of(start)
     given = {name: value for name, value in locals().items() if name in Options.model_fields}
     options = Options.parse(given)
     if start is not None and feed is None:
