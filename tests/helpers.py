@@ -15,6 +15,9 @@ from beamloop.drivers.visa import ScpiLink
 from beamloop.model import ModelArray, layouts
 
 ROOT = Path(__file__).parents[1]
+PACKAGES = ("calibration", "configs", "controller", "drivers", "model", "solvers", "testing")
+SOURCES = [Path("__init__.py")]
+SOURCES += [path.relative_to(ROOT) for name in PACKAGES for path in (ROOT / name).rglob("*.py")]
 NEC = configs.find("nec-dipoles8.csv")
 COMMAND = [sys.executable, "-c", "from beamloop.controller.cli import main; main()"]
 _serial = count()

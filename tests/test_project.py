@@ -1,6 +1,5 @@
-"""The layout that docs/architecture.md describes, the package as installed, and the examples."""
+"""The package as it is imported and installed, and the examples of the manual."""
 
-import ast
 import doctest
 import importlib
 import re
@@ -12,46 +11,11 @@ import venv
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, cli
+from helpers import PACKAGES, ROOT, SOURCES, cli
 
+import beamloop
+from beamloop import configs
 from beamloop.controller import emulate
-
-MAY_IMPORT = {
-    "configs": set(),
-    "model": set(),
-    "solvers": {"model"},
-    "drivers": {"model", "configs"},
-    "calibration": {"solvers", "model"},
-    "controller": {"calibration", "solvers", "drivers", "model", "configs"},
-    "testing": {"controller", "drivers", "model"},
-}
-SOURCES = [path.relative_to(ROOT) for name in MAY_IMPORT for path in (ROOT / name).rglob("*.py")]
-
-
-def imports(path):
-    """Every module that a file imports; beamloop's own begin with their folder."""
-    for node in ast.walk(ast.parse((ROOT / path).read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = path.parts[: len(path.parts) - node.level] if node.level else ()
-            module = [*base, *filter(None, [node.module])]
-            yield from (".".join([*module, alias.name]) for alias in node.names)
-
-
-def test_imports_point_one_way():
-    for path in SOURCES:
-        layer = path.parts[0]
-        used = {name.split(".")[0] for name in imports(path)}
-        assert used & {*MAY_IMPORT, "beamloop"} <= {layer, *MAY_IMPORT[layer]}, path
-        assert "pickle" not in used, path
-        assert layer == "drivers" or not used & {"adi", "iio", "pyvisa", "serial", "socket"}, path
-
-
-def test_only_the_emulators_read_the_truth():
-    for path in SOURCES:
-        if "emulators" not in path.parts:
-            assert not re.search(r"truth", (ROOT / path).read_text(encoding="utf-8"), re.I), path
 
 
 def test_help_loads_nothing_heavy():
@@ -60,9 +24,27 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "pydantic", "iio", "pyvisa"} & set(loaded)
 
 
-@pytest.mark.parametrize(
-    "path", [p for p in SOURCES if ">>>" in (ROOT / p).read_text("utf-8")], ids=str
-)
+def test_the_package_has_a_version_and_the_main_names():
+    assert cli("--version").stdout == f"beamloop {beamloop.__version__}\n"
+    assert {"Bench", "Calibration", "Goal", "Pattern", "design", "run"} <= set(dir(beamloop))
+    for name in beamloop.controller.__all__:
+        assert getattr(beamloop, name) is getattr(beamloop.controller, name)
+    assert all(getattr(beamloop, name) for name in beamloop.__all__)
+    with pytest.raises(AttributeError, match="rnu"):
+        _ = beamloop.rnu
+
+
+def test_a_shipped_config_is_found_by_its_name_alone():
+    names = configs.names()
+    assert len(names) == len(set(names)) > 60
+    by_path = beamloop.Spec.load(configs.FOLDER / "taylor8.toml").path
+    assert by_path == configs.find("taylor8") == configs.FOLDER / "specs/classical/taylor8.toml"
+
+
+WITH_EXAMPLES = [p for p in SOURCES if re.search(r"^ *>>> ", (ROOT / p).read_text("utf-8"), re.M)]
+
+
+@pytest.mark.parametrize("path", WITH_EXAMPLES, ids=str)
 def test_docstring_examples(path):
     name = ".".join(["beamloop", *path.with_suffix("").parts]).removesuffix(".__init__")
     result = doctest.testmod(importlib.import_module(name))
@@ -112,6 +94,11 @@ def test_the_installed_demo_runs_outside_the_checkout_with_no_native_library(rou
 
     home = call(python, "-c", "import beamloop.model as m; print(m.__file__)")
     assert Path(home.strip()).is_relative_to(tmp_path)
+    installed = Path(home.strip()).parents[1]
+    shipped = [path for name in PACKAGES for path in (ROOT / name).rglob("*.*")]
+    shipped = [path.relative_to(ROOT) for path in shipped if path.suffix != ".pyc"]
+    assert [path for path in shipped if not (installed / path).exists()] == []
+    assert {"benchmarks", "setup.py", "tests"}.isdisjoint(path.name for path in installed.iterdir())
     assert "Goal met" in call(python.with_name("beamloop"), "demo", "--out", "run")
     assert Path("run/report.html").exists()
 

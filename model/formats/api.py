@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import formats
 from ..arrays.base import Array
@@ -113,7 +114,8 @@ def _weights(table: Table, options: ReadOptions) -> Weights:
         return Excitation(weights[order], duty, start), array
 
 
-def write_weights(path: str | Path, excitation: Excitation, array: Array) -> None:
+def write_weights(path: str | Path, excitation: Excitation | ArrayLike, array: Array) -> None:
+    excitation = Excitation.of(excitation)
     unplaced = np.full((len(excitation), 3), np.nan)
     x, y, z = (array.positions_wl if isinstance(array, ModelArray) else unplaced).T
     columns = {"element": np.arange(len(excitation)) + 1, "x_wl": x, "y_wl": y, "z_wl": z}

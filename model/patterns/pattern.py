@@ -157,7 +157,7 @@ class Pattern:
 
         coordinates = {
             "theta_deg": along_directions(theta_of(self.directions), "degree"),
-            "phi_deg": along_directions(phi_of(self.directions), "degree"),
+            "phi_deg": along_directions(phi_of(self.directions + 0.0), "degree"),
             "u": along_directions(self.directions[:, 0], "1"),
             "v": along_directions(self.directions[:, 1], "1"),
             "frequency": ("frequency", np.array(self.frequencies_hz, float), {"units": "Hz"}),

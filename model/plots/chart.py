@@ -46,7 +46,9 @@ class Chart:
         title = {"text": self.title, "subtitle": {"text": "<br>".join(caption)}}
         title |= {"x": 0.01, "y": 0.95, "yanchor": "top"}
         top_px = (6 + len(caption)) * _LINE_PX  # the title and the legend take six lines
-        return figure.update_layout(title=title, margin_t=top_px, template="none")
+        return figure.update_layout(
+            title=title, margin_t=top_px, modebar_orientation="h", template="none"
+        )
 
 
 def figure_of(charts: Sequence[Chart], title: str | None, owner: str) -> "Figure":

@@ -59,7 +59,8 @@ def goal_traces(
 def cut_chart(title: str, traces: list[Trace], floor: float, top: float = 0) -> Chart:
     ends = [x for trace in traces for x in trace["x"]]
     limits = [min(ends), max(ends)]
-    step = 15 if limits[1] - limits[0] > 60 else None
+    span = limits[1] - limits[0]
+    step = None if span <= 60 else 15 if span <= 200 else 30  # degrees: a dozen ticks at most
     layout = chart.axes("angle (°)", "level (dB)", [floor, top + 3], range=limits, dtick=step)
     return Chart(title, traces, layout, wide=True)
 

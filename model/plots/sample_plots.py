@@ -18,12 +18,19 @@ def of_samples(pattern: Pattern, goal: Goal | None) -> list[Chart]:
     harmonic = goal.harmonic if goal else 0
     if harmonic not in pattern.harmonics:
         harmonic = pattern.harmonics[0]
-    charts = pattern_plots.of_pattern(pattern.select(0, harmonic), goal)
     is_cut = len(pattern.directions) > 1 and in_cut(pattern.directions).all()
-    if is_cut:
-        rising = np.argsort(pattern.angle_deg)
-        axes = (pattern.origin, pattern.frequencies_hz, pattern.harmonics)
-        pattern = Pattern(pattern.directions[rising], pattern.values[rising], *axes)
+    rows = np.argsort(pattern.angle_deg) if is_cut else slice(None)
+    columns = np.argsort(np.not_equal(pattern.harmonics, harmonic), kind="stable")  # its own first
+    pattern = Pattern(
+        pattern.directions[rows],
+        pattern.values[rows][:, :, columns],
+        pattern.origin,
+        pattern.frequencies_hz,
+        [pattern.harmonics[column] for column in columns],
+    )
+    charts = pattern_plots.of_pattern(pattern.select(0, harmonic), goal)
+    if charts:
+        charts[0].layout["showlegend"] = True  # it says whether the pattern was measured
     if len(pattern.harmonics) > 1:
         charts += of_harmonics(pattern, pattern.angle_deg if is_cut else None)
     if is_cut and len(pattern.frequencies_hz) > 1:
