@@ -15,7 +15,7 @@ from ..model.hardware.codes import Codes
 from ..model.hardware.reading import Reading
 
 CALLS = (
-    *("apply", "store", "recall", "temperatures_c"),
+    *("apply", "store", "recall", "beam_in_effect", "temperatures_c"),
     *("read", "sweep", "find_source", "capture", "read_harmonics"),
     *("hold", "play", "confirm", "move_to", "point_at", "make_safe", "close"),
 )

@@ -31,6 +31,7 @@ _ANYWHERE = re.compile(
     r"|Linux (?P<host>[^\s\"]+)(?= \d)"
     r"|(?<![\w.:/\\])(?P<folder>(?:/[\w.@+-]+)+(?=/)|[A-Za-z]:(?:\\+[\w.@+-]+)+(?=\\))"
 )
+_SYLLABLE = 3  # a name no longer than this may be a part of a setting's, as in rx_vm_enable
 _DISTINCT = 6  # characters, from which a name is unlikely to stand inside another word
 _DISTINCT_PLAIN = 12  # a shorter word or number may also be a command, a mask or a frequency
 
@@ -98,11 +99,16 @@ def _is_distinct(secret: str) -> bool:
     return len(secret) >= (_DISTINCT_PLAIN if is_plain else _DISTINCT)
 
 
+def _form(secret: str) -> str:
+    """One that is not distinct counts only as a word of its own."""
+    if _is_distinct(secret):
+        return re.escape(secret)
+    letter = "[A-Za-z0-9]" if len(secret) > _SYLLABLE else r"\w"
+    after_escape = r"(?<=\\[nr])"  # which is how a log shows a line's end
+    return rf"(?:(?<!{letter})|{after_escape}){re.escape(secret)}(?!{letter})"
+
+
 def _any_of(secrets: Iterable[str]) -> re.Pattern[str]:
-    """The longest first. One that is not distinct counts only as a word of its own."""
-    begins = r"(?:(?<![A-Za-z0-9])|(?<=\\[nr]))"  # a log shows a line's end as an escape
-    forms = [
-        re.escape(one) if _is_distinct(one) else rf"{begins}{re.escape(one)}(?![A-Za-z0-9])"
-        for one in sorted(secrets, key=len, reverse=True)
-    ]
+    """The longest first."""
+    forms = map(_form, sorted(secrets, key=len, reverse=True))
     return re.compile("|".join(forms) or r"(?!)", re.IGNORECASE)
