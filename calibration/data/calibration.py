@@ -187,7 +187,8 @@ class Calibration:
             model = self.tuned(model)
             nominal = model.response(cut(self.angles_deg))[0]
             return model.with_gains(usable * self.patterns[0] / np.where(usable, nominal, 1))
-        directions, patterns = cut(self.angles_deg), self.patterns
+        directions = cut(self.angles_deg)
+        patterns = self.patterns
         if angles_deg is not None:
             patterns = MeasuredArray(directions, patterns).response(cut(angles_deg))
             directions = cut(angles_deg)

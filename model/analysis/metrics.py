@@ -35,6 +35,8 @@ from .sidebands import MAX_PULSES, Sidebands, efficiency, feed_efficiency
 
 __all__ = ["Metrics", "evaluate", "evaluate_pattern"]
 
+_ROUNDING = 1e-9  # −180 dB: a smaller share of a weight or a field is taken for none
+
 
 def evaluate(array: Array, excitation: Excitation | ArrayLike, goal: Goal | None = None) -> Metrics:
     """Compute the figures of an excitation on an array, and judge it by a goal.
@@ -80,7 +82,7 @@ def evaluate(array: Array, excitation: Excitation | ArrayLike, goal: Goal | None
     metrics = replace(
         metrics,
         cross_polar_db=_cross_polar_db(array, weights, lobes.height),
-        dynamic_range_db=float(np.ptp(db(amplitudes[amplitudes > 1e-9 * amplitudes.max()]))),
+        dynamic_range_db=float(np.ptp(db(amplitudes[amplitudes > _ROUNDING * amplitudes.max()]))),
         taper_efficiency=float(amplitudes.mean() ** 2 / np.mean(amplitudes**2)),
         loss_db=aimed.loss_db(weights),
     )
@@ -109,21 +111,22 @@ def _rival_at(
 def _with_rival_in_range(metrics: Metrics, checks: Checks, weights: Complexes) -> Metrics:
     """Grating lobes come in at the top of a band, and at the ends of a scan range."""
     span = checks.range
-    ends = product([span.high[0]], {span.low[1], span.high[1]})
-    for setting in () if span.is_nominal else ends:
+    if span.is_nominal:
+        return metrics
+    for setting in product([span.high[0]], {span.low[1], span.high[1]}):
         metrics = with_rival(metrics, _rival_at(span.point(setting), weights, checks.goal))
     return metrics
 
 
 def _cross_polar_db(
-    array: Array, weights: Complexes, peak: float, blur: float = 0.0
+    array: Array, weights: Complexes, peak: float, error_norm: float = 0.0
 ) -> float | None:
     if (crossed := array.cross_polar) is None:
         return None
     where = survey(crossed, field_of_view(array), np.zeros(3))
-    if np.abs(crossed.field(weights, where.directions)).max() < 1e-9 * peak and not blur:
+    if np.abs(crossed.field(weights, where.directions)).max() < _ROUNDING * peak and not error_norm:
         return None
-    return float(db(where.peaks(weights, 0, blur).highest / peak))
+    return float(db(where.peaks(weights, 0, error_norm).highest / peak))
 
 
 def _steered(excitation: Excitation, point: OperatingPoint) -> Excitation:
@@ -171,7 +174,8 @@ def _with_sidebands(
     if excitation.is_modulated and len(array) > MAX_PULSES:
         note(f"beyond {MAX_PULSES:,} elements, the power in the sidebands is left out")
         return metrics
-    share, passed = efficiency(array, excitation, wanted), feed_efficiency(array, excitation)
+    share = efficiency(array, excitation, wanted)
+    passed = feed_efficiency(array, excitation)
     metrics = replace(metrics, efficiency=share, feed_efficiency=passed)
     if metrics.directivity_dbi is None:
         return metrics
@@ -185,17 +189,19 @@ def _cross_polar_margins(metrics: Metrics, checks: Checks, excitation: Excitatio
     if goal.cross_polar_level_db is None or checks.array.cross_polar is None:
         return []
     weights = checks.array.drive(excitation, goal.harmonic)
-    blur = checks.error * float(np.linalg.norm(weights))
+    error_norm = checks.error * float(np.linalg.norm(weights))
 
     def level_at(point: OperatingPoint) -> float:
         peak = checks.peak_level(point, weights)
-        level_db = _cross_polar_db(point.array, weights * point.steering, peak, blur) or FLOOR_DB
+        level_db = (
+            _cross_polar_db(point.array, weights * point.steering, peak, error_norm) or FLOOR_DB
+        )
         if excitation.is_modulated and (crossed := point.array.cross_polar):
             height = _sideband_height(checks, crossed, _steered(excitation, point))
             return max(level_db, float(db(height / peak)))
         return level_db
 
-    if checks.range.is_nominal and not blur:
+    if checks.range.is_nominal and not error_norm:
         levels_db = (metrics.cross_polar_db, metrics.cross_polar_sideband_db)
         worst_db = max((level for level in levels_db if level is not None), default=FLOOR_DB)
     else:

@@ -20,13 +20,33 @@ from .limits import LOBES, in_one_pattern, method_limits_db
 def evaluate_pattern(
     pattern: Pattern, goal: Goal | None = None, *, array: Array | None = None, noise: float = 0.0
 ) -> Metrics:
-    """The figures of a pattern's samples, and what they can tell of a goal.
+    """Compute the figures of a pattern's samples, and what they can tell of a goal.
 
-    The figures are of the frequency nearest the `array`'s, or else of the first. A goal with a
-    band is judged at every frequency in it. `noise` is the standard error of one reading.
+    What the samples do not show is not judged: other directions and frequencies, the loss, a scan
+    range.
 
-    What the samples do not show is not judged: other directions and frequencies, the loss, a
-    scan range. With no `array`, a cut is taken for a line's, whose cut is all that counts.
+    Parameters
+    ----------
+    pattern
+        The samples, with or without phase.
+    goal
+        One with a band is judged at every frequency in it. With none, the highest lobe is taken for
+        the beam, and nothing is judged.
+    array
+        The array that was measured. With none, a cut is taken for a line's, whose cut is all that
+        counts.
+    noise
+        The standard error of one reading, in the units of the pattern's values.
+
+    Returns
+    -------
+    Metrics
+        The figures are of the frequency nearest the `array`'s, or else of the first.
+
+    Raises
+    ------
+    InputError
+        If the pattern is zero everywhere, or has several harmonics but not the goal's.
     """
     swept_hz = np.array([frequency_hz or 0 for frequency_hz in pattern.frequencies_hz])
     own_hz = array.frequency_hz if array else None
@@ -56,7 +76,8 @@ def _spanning(swept_hz: Reals, band_hz: tuple[float, float]) -> list[int]:
     inside = np.flatnonzero(judging.in_band(swept_hz[order], band_hz))
     if not inside.size:
         return []
-    first, last = int(inside[0]), int(inside[-1])
+    first = int(inside[0])
+    last = int(inside[-1])
     if first > 0 and not judging.is_same_frequency(float(swept_hz[order[first]]), band_hz[0]):
         first -= 1
     if not judging.is_same_frequency(float(swept_hz[order[last]]), band_hz[1]):
@@ -98,7 +119,8 @@ def _read(
     field = pattern.select(harmonic=wanted).field
     if not field.any():
         raise InputError("the pattern is zero everywhere")
-    read, one = MeasuredArray(pattern.directions, field[:, None]), np.ones(1)
+    read = MeasuredArray(pattern.directions, field[:, None])
+    one = np.ones(1)
     checks = Checks(read, in_one_pattern(goal)) if goal else None
     if like and checks and LOBES not in method_limits_db(goal):
         metrics = with_levels(like[0], checks.margins(one))

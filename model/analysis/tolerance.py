@@ -20,11 +20,26 @@ from .goal_checks import TOLERANCE_DB, Checks, least_margin_db
 
 _Spread = Annotated[Number, Field(ge=0)]
 _WILDEST_DB = 100  # far beyond any real error, and still safe from overflow
+_SIGMAS_95 = 1.96  # 95% of a normal distribution lies within so many standard deviations
 _BATCH = 20  # trials in one task
 
 
 class Tolerance(Section):
-    """Independent errors of each element, as standard deviations, and its chance of failing."""
+    """The independent errors of each element, and how many arrays are built with them.
+
+    Parameters
+    ----------
+    gain_db, phase_deg
+        The standard deviations of an element's gain and phase.
+    position_wl
+        That of its position, along each axis.
+    failure_rate
+        The chance that it is dead.
+    trials
+        How many random copies of the array are judged.
+    seed
+        Of the random numbers. The same seed gives the same result.
+    """
 
     gain_db: Annotated[_Spread, Field(le=_WILDEST_DB)] = Field(default=0.0, validation_alias="gain")
     phase_deg: _Spread = Field(default=0.0, validation_alias="phase")
@@ -49,7 +64,8 @@ class Yield:
     @property
     def interval(self) -> tuple[float, float]:
         """Wilson's 95% confidence interval of `fraction`."""
-        share, spread = self.fraction, 1.96**2 / len(self.margins_db)
+        share = self.fraction
+        spread = _SIGMAS_95**2 / len(self.margins_db)
         half = (spread * share * (1 - share) + spread**2 / 4) ** 0.5
         low, high = np.clip((share + spread / 2 + np.array([-half, half])) / (1 + spread), 0, 1)
         return float(low), float(high)
@@ -90,7 +106,8 @@ def estimate_yield(
         `fraction` is the share of trials that meet the goal, and `interval` its 95% bounds.
     """
     goal = goal.model_copy(update={"weight_error_db": None})  # the trials are the errors
-    checks, weights = Checks(array, goal), array.drive(excitation, goal.harmonic)
+    checks = Checks(array, goal)
+    weights = array.drive(excitation, goal.harmonic)
     if least_margin_db(checks.margins(weights)) is None:
         raise InputError("a yield needs a limit to be met: give a sidelobe region a level")
     if tolerance.position_wl and not isinstance(array, ModelArray):
@@ -111,15 +128,19 @@ def _judge(
     checks: Checks, weights: Complexes, tolerance: Tolerance, trial: int
 ) -> tuple[float | None, float]:
     """The least margin and the highest sidelobe of one built copy."""
-    array, goal = checks.array, checks.goal
-    random, size = np.random.default_rng([tolerance.seed, trial]), len(array)
+    array = checks.array
+    goal = checks.goal
+    random = np.random.default_rng([tolerance.seed, trial])
+    size = len(array)
     errors = amplitude(random.normal(0, tolerance.gain_db, size))
     errors = errors * np.exp(1j * np.radians(random.normal(0, tolerance.phase_deg, size)))
-    weights = weights * errors * (random.random(size) >= tolerance.failure_rate)
+    works = random.random(size) >= tolerance.failure_rate
+    weights = np.where(works, weights * errors, 0)
     if not weights.any():
         return FLOOR_DB, 0.0
     if tolerance.position_wl and isinstance(array, ModelArray):
-        axes = [1, not array.is_cut, 1]  # a move along y does not show in the φ = 0 cut
+        # A move along y does not show in the φ = 0 cut.
+        axes = [1, 0, 1] if array.is_cut else [1, 1, 1]
         moved = array.positions_wl + axes * random.normal(0, tolerance.position_wl, (size, 3))
         checks = Checks(replace(array, positions_wl=moved), goal)
     margins = checks.margins(weights)

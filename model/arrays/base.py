@@ -180,7 +180,7 @@ class Array(ABC):
         frequency_hz
             By default the array's own.
         component
-            "co" or "cross": the polarisation, by Ludwig's third definition.
+            "co" or "cross": the polarisation, as the element's model defines it.
 
         Returns
         -------
@@ -217,7 +217,7 @@ class Array(ABC):
         directions
             Unit vectors, one to a row, as `directions.cut` gives them.
         component
-            "co" or "cross": the polarisation, by Ludwig's third definition.
+            "co" or "cross": the polarisation, as the element's model defines it.
 
         Returns
         -------
@@ -239,7 +239,7 @@ class Array(ABC):
         directions
             Unit vectors along the last axis, as `directions.cut` gives them.
         component
-            "co" or "cross": the polarisation, by Ludwig's third definition.
+            "co" or "cross": the polarisation, as the element's model defines it.
 
         Returns
         -------
@@ -277,7 +277,7 @@ class Array(ABC):
         frequencies_hz
             By default the array's own. The weights stay the same over frequency, so beams squint.
         component
-            "co" or "cross": the polarisation, by Ludwig's third definition.
+            "co" or "cross": the polarisation, as the element's model defines it.
         harmonics
             Their numbers. The carrier is 0.
 

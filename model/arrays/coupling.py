@@ -11,10 +11,18 @@ from ..units import Complexes, Reals
 
 @dataclass(frozen=True, eq=False)
 class Coupling:
-    """An array's S-matrix, (frequencies, ports, ports).
+    """The mutual coupling of an array, as its S-matrix gives it.
 
-    Incident waves w drive the currents (I − S) w and the voltages (I + S) w. Dipoles radiate in
-    proportion to their current, slots and patches to their voltage.
+    Incident waves w drive the currents (I − S) w and the voltages (I + S) w.
+
+    Parameters
+    ----------
+    s
+        The complex S-parameters, (frequencies, ports, ports), with a port for each element.
+    frequencies_hz
+        In rising order. Between them S is interpolated linearly.
+    radiates
+        Dipoles radiate in proportion to their "current", slots and patches to their "voltage".
     """
 
     s: Complexes

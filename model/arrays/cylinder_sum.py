@@ -19,7 +19,8 @@ def row_length(positions_wl: Reals, rotations: Reals | None) -> int | None:
     length = int(np.argmax(np.abs(positions_wl[:, 1] - positions_wl[0, 1]) > 1e-12))
     if rotations is None or length < 2 or len(rotations) % length or len(rotations) < 4 * length:
         return None
-    rows, turns = positions_wl.reshape(-1, length, 3), rotations.reshape(-1, length, 9)
+    rows = positions_wl.reshape(-1, length, 3)
+    turns = rotations.reshape(-1, length, 9)
     moves = rows - rows[0] - (rows[:, :1] - rows[0, 0]) * [0, 1, 0]
     return length if max(np.abs(moves).max(), np.abs(turns - turns[0]).max()) < 1e-12 else None
 
@@ -30,7 +31,9 @@ class ColumnSum:
     def __init__(
         self, row: Callable[[Directions], Complexes], shifts_wl: Reals, directions: Directions
     ) -> None:
-        self._row, self._shifts_wl, self._directions = row, shifts_wl, directions
+        self._row = row
+        self._shifts_wl = shifts_wl
+        self._directions = directions
         self._width = len(shifts_wl) + row(directions[:1]).shape[1]
         self._kept = list(self._pieces()) if len(directions) * self._width <= _KEPT else None
 
@@ -48,10 +51,8 @@ class ColumnSum:
         return np.cumprod(powers, axis=1, out=powers)
 
     def forward(self, weights: Complexes) -> Complexes:
-        table, pieces = (
-            np.reshape(weights, (len(self._shifts_wl), -1)),
-            self._kept or self._pieces(),
-        )
+        table = np.reshape(weights, (len(self._shifts_wl), -1))
+        pieces = self._kept or self._pieces()
         return np.concatenate([np.einsum("dc,dc->d", y @ table, row) for _, y, row in pieces])
 
     def adjoint(self, field: Complexes) -> Complexes:

@@ -30,7 +30,8 @@ def steering(positions_wl: Reals, directions: Directions) -> Complexes:
     """The matrix exp(+j2π r̂·rₙ), (directions, elements)."""
     phase = directions @ (2 * np.pi * positions_wl.T)
     matrix = np.empty(phase.shape, complex)
-    matrix.real, matrix.imag = np.cos(phase), np.sin(phase)
+    matrix.real = np.cos(phase)
+    matrix.imag = np.sin(phase)
     return matrix
 
 
@@ -46,7 +47,9 @@ class DirectSum:
     def __init__(
         self, matrix: Callable[[Directions], Complexes], directions: Directions, columns: int
     ) -> None:
-        self._matrix, self._directions, self._columns = matrix, directions, columns
+        self._matrix = matrix
+        self._directions = directions
+        self._columns = columns
         self._whole = matrix(directions) if len(directions) * columns <= _BLOCK else None
 
     def _pieces(self) -> Iterator[tuple[slice, Complexes]]:
@@ -78,7 +81,8 @@ class Aperture:
 
         `spans` are the directions' ranges in u, v and w: a narrow strip needs a small transform.
         """
-        count, dimensions = len(self._positions), len(self._axes)
+        count = len(self._positions)
+        dimensions = len(self._axes)
         if self._lattice is None:
             cells = float(np.prod((4 * spans * self._extent)[self._axes] + 24))
         else:
@@ -104,7 +108,8 @@ class _Halves:
     """The directions split along an axis, until each part is narrow enough for a transform."""
 
     def __init__(self, aperture: Aperture, directions: Directions, axis: int) -> None:
-        self._aperture, self._directions = aperture, directions
+        self._aperture = aperture
+        self._directions = directions
         self._halves = np.array_split(np.argsort(directions[:, axis]), 2)
 
     def forward(self, weights: Complexes) -> Complexes:

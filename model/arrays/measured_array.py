@@ -89,7 +89,8 @@ class MeasuredArray(Array):
         return self.patterns if self.gains is None else self.patterns * self.gains
 
     def _response(self, directions: Directions, component: Component) -> Complexes:
-        return self.samples.at(directions) * float(component == "co")
+        field = self.samples.at(directions)
+        return field if component == "co" else np.zeros_like(field)
 
     def mean_power(self, weights: Complexes) -> float:
         return float(self.samples.shares @ np.abs(self.sampled @ weights) ** 2)

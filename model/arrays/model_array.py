@@ -91,7 +91,8 @@ class ModelArray(Array):
         if self.frequency_hz is None:
             raise InputError('the array has no frequency: add one, as in frequency = "10 GHz"')
         ratio = frequency_hz / self.frequency_hz
-        positions, element = self.positions_wl * ratio, self.element.scaled(ratio)
+        positions = self.positions_wl * ratio
+        element = self.element.scaled(ratio)
         return replace(self, positions_wl=positions, element=element, frequency_hz=frequency_hz)
 
     def with_gains(self, gains: Complexes) -> "ModelArray":
@@ -245,12 +246,15 @@ class _Driven:
     currents: Operator
 
     def forward(self, weights: Complexes) -> Complexes:
-        gains, mixing = self.array.gains, self.array._mixing
+        gains = self.array.gains
+        mixing = self.array._mixing
         drive = np.asarray(weights) if gains is None else weights * gains
         return self.currents.forward(drive if mixing is None else mixing @ drive)
 
     def adjoint(self, field: Complexes) -> Complexes:
-        gains, mixing, drive = self.array.gains, self.array._mixing, self.currents.adjoint(field)
+        gains = self.array.gains
+        mixing = self.array._mixing
+        drive = self.currents.adjoint(field)
         drive = drive if mixing is None else mixing.conj().T @ drive
         return drive if gains is None else drive * gains.conj()
 
@@ -259,7 +263,8 @@ class _FacingSum:
     """Element pattern times array factor, summed over the groups that face the same way."""
 
     def __init__(self, array: ModelArray, directions: Directions, component: Component) -> None:
-        self._array, self._directions = array, directions
+        self._array = array
+        self._directions = directions
         self._component: Component = component
         self._kept = list(self._build()) if len(array._apertures) == 1 else None
 
