@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -123,19 +124,28 @@ def _note_odd_beam(array: Array | None, goal: Goal) -> None:
 
 
 def parse_method(table: Any, goal: Goal | None = None, folder: Path = Path()) -> Method:
-    name = table.get("name", _default_name(goal))
+    name = table.get("name", default_name(goal))
+    return method_type(name).parse(table | {"name": name}, "method", folder)
+
+
+def method_type(name: object) -> type[Method]:
+    """The class whose fields are the options of the method `name`."""
     if not isinstance(name, str) or name not in METHODS:
-        raise InputError(f"[method] name: {unknown('method', name, METHODS)}")
+        raise InputError(f"[method] name: {unknown('method', str(name), METHODS)}")
+    return _type_of(METHODS[name])
+
+
+@cache
+def _type_of(function: Callable[..., Any]) -> type[Method]:
     options: dict[str, Any] = {
         key: _field(parameter)
-        for key, parameter in inspect.signature(METHODS[name]).parameters.items()
+        for key, parameter in inspect.signature(function).parameters.items()
         if parameter.kind is parameter.KEYWORD_ONLY and key not in (*_CODE_ONLY, "seed")
     }
-    model = create_model("Method", __base__=Method, **options)
-    return model.parse(table | {"name": name}, "method", folder)
+    return create_model("Method", __base__=Method, **options)
 
 
-def _default_name(goal: Goal | None) -> str:
+def default_name(goal: Goal | None) -> str:
     if goal and goal.objective == "sidebands":
         return "time-modulation"
     return "convex" if goal is None or goal.is_aimed else "shaped"

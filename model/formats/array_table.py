@@ -37,7 +37,7 @@ from ..units import SPEED_OF_LIGHT, Integers, Reals, parse_quantity
 from . import ReadOptions
 from .api import read_coupling, read_element_patterns, read_positions
 
-_ELEMENTS: dict[str, tuple[Callable[..., Element], str | None]] = {
+ELEMENTS: dict[str, tuple[Callable[..., Element], str | None]] = {
     "isotropic": (Isotropic, None),
     "cos": (Cosine, "q"),
     "collinear-dipole": (CollinearDipole, "length"),
@@ -55,9 +55,9 @@ class ElementSpec(Section):
 
     @model_validator(mode="after")
     def _fits_model(self) -> Self:
-        if self.model not in _ELEMENTS:
-            raise InputError(unknown("element", self.model, _ELEMENTS))
-        for key in self.model_fields_set - {"model", _ELEMENTS[self.model][1]}:
+        if self.model not in ELEMENTS:
+            raise InputError(unknown("element", self.model, ELEMENTS))
+        for key in self.model_fields_set - {"model", ELEMENTS[self.model][1]}:
             raise InputError(f'"{key}" does not apply to the element "{self.model}": remove it')
         return self
 
@@ -112,7 +112,7 @@ class ArraySpec(Section):
                 if self.coupling:
                     changes["coupling"] = read_coupling(self.coupling, self.radiates)
             if self.failed or self.off:
-                changes["gains"] = np.ones(len(array))
+                changes["gains"] = np.ones(len(array)) if array.gains is None else array.gains
                 for key in ("failed", "off"):
                     changes["gains"][_indices(key, getattr(self, key), len(array))] = 0
             return replace(array, subarrays=self._subarrays(len(array)), **changes)  # type: ignore
@@ -141,7 +141,7 @@ class ArraySpec(Section):
         return parse_quantity(length, "length") * self.frequency / SPEED_OF_LIGHT
 
     def _element(self) -> Element:
-        model, key = _ELEMENTS[self.element.model]
+        model, key = ELEMENTS[self.element.model]
         value = getattr(self.element, key) if key else None
         return model() if value is None else model(self.wavelengths(f"element {key}", value))
 

@@ -42,11 +42,12 @@ def of_codes(codes: Codes) -> Named:
     return dict(zip(CODE_COLUMNS, codes.rows.T, strict=True))
 
 
-def write_touchstone(path: Path, frequencies_hz: Reals, s: Complexes) -> None:
+def write_touchstone(path: Path, frequencies_hz: Reals, s: Complexes, ohms: float = 50) -> None:
     """An S-matrix, (frequencies, ports, ports)."""
     import skrf
 
-    network = skrf.Network(frequency=skrf.Frequency.from_f(frequencies_hz, unit="Hz"), s=s)
+    frequency = skrf.Frequency.from_f(frequencies_hz, unit="Hz")
+    network = skrf.Network(frequency=frequency, s=s, z0=ohms)
     text = network.write_touchstone(path.name, return_string=True, skrf_comment=False)
     path.write_text(str(text), encoding="utf-8")
 

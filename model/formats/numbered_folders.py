@@ -22,11 +22,11 @@ def read_folder(
     folder: Path, options: ReadOptions, read: Callable[[Path, ReadOptions], Rows | Traces]
 ) -> Rows | Traces:
     paths = _numbered_files(folder)
-    variables = _variables(folder, [path.stem.lower() for path in paths])
+    variables = numbers_in(folder, [path.stem.lower() for path in paths])
     found = [read(path, options) for path in paths]
     sweeps = [one for one in found if isinstance(one, Traces)]
     if len(sweeps) == len(found):
-        return _stack(folder, sweeps, variables)
+        return stacked(folder, sweeps, variables)
     if sweeps or len(variables) > 1:
         raise InputError(f"{folder}: should have one pattern file to an element, with its number")
     (elements,) = variables.values()
@@ -53,7 +53,7 @@ def _numbered_files(folder: Path) -> list[Path]:
     return paths
 
 
-def _variables(folder: Path, names: list[str]) -> dict[str, Reals]:
+def numbers_in(folder: Path, names: list[str]) -> dict[str, Reals]:
     """Each number that differs between the names, under the word that goes with it."""
     matches = [list(_NUMBER.finditer(name)) for name in names]
     for name, found in zip(names, matches, strict=True):
@@ -79,7 +79,7 @@ def _variables(folder: Path, names: list[str]) -> dict[str, Reals]:
     return variables
 
 
-def _stack(folder: Path, sweeps: list[Traces], variables: dict[str, Reals]) -> Traces:
+def stacked(folder: Path, sweeps: list[Traces], variables: dict[str, Reals]) -> Traces:
     first = sweeps[0]
     for sweep in sweeps:
         alike = np.array_equal(sweep.frequencies_hz, first.frequencies_hz)

@@ -120,7 +120,7 @@ def _name(text: str) -> str:
     return "S{},{}".format(*filter(None, match.groups())) if match else text
 
 
-def _by_name(s: Complexes) -> dict[str, Complexes]:
+def by_name(s: Complexes) -> dict[str, Complexes]:
     """From (sweeps, frequencies, ports, ports)."""
     return {f"S{i + 1},{j + 1}": s[..., i, j] for i, j in np.ndindex(s.shape[2:])}
 
@@ -166,7 +166,7 @@ def touchstone(path: Path, text: str, options: ReadOptions) -> Traces:
         raise InputError(f"{path}: {ports} ports are beyond the limit of {MAX_PORTS}")
     with _parsing(path, "Touchstone"):
         frequencies, s = Touchstone(_Text(path, text)).get_sparameter_arrays()
-        return Traces(path, frequencies, _by_name(s[None]))
+        return Traces(path, frequencies, by_name(s[None]))
 
 
 def citi(path: Path, text: str, options: ReadOptions) -> Traces:
@@ -215,7 +215,7 @@ def mdif(path: Path, text: str, options: ReadOptions) -> Traces:
         if len(found) > 1 and not varying(variables):
             raise InputError(f"{path}: its sweeps should differ in a VAR that is a number")
         s = np.array([network.s for network in found])
-        return Traces(path, found[0].f, _by_name(s), varying(variables))
+        return Traces(path, found[0].f, by_name(s), varying(variables))
 
 
 def varying(variables: dict[str, Reals]) -> dict[str, Reals]:

@@ -126,7 +126,7 @@ class Area(Section):
         changes: dict[str, Any] = {}
         for key, border in (("inside", self.inside), ("outside", self.outside)):
             if isinstance(border, Outline) and view:
-                changes[key] = border.seen_in(view)
+                changes[key] = border if border == home else border.seen_in(view)
             elif isinstance(border, Outline) and border.view and not border.aim_deg:
                 raise InputError("with no coverage on the Earth to aim at, an outline needs aim")
         if self.outside == "coverage":

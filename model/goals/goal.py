@@ -63,18 +63,50 @@ _Contour = Annotated[str | tuple[tuple[float, float], ...], PlainValidator(_cont
 
 
 class Region(Area):
-    """Where sidelobes are held under `level_db`, or with no level, made as low as possible."""
+    """Where sidelobes are held down: the directions in which all the given conditions hold.
+
+    Parameters
+    ----------
+    level_db
+        The limit, in negative dB relative to the beam. With None they are made as low as possible.
+    angle_deg
+        A range of signed angles in the φ = 0 cut, in degrees.
+    theta_deg
+        A range of θ at any φ, in degrees.
+    beyond, side
+        At least this far from the beam in (u, v); and if so, only on its "left" or its "right".
+    inside, outside, margin
+        A polygon in (u, v), a list of them or an `Outline`, and how far it is grown in (u, v).
+        `outside="coverage"` takes the outline of the goal's coverage.
+    """
 
     level_db: _Level | None = Field(default=None, validation_alias="level")
 
 
 class Coverage(Area):
-    """Where the pattern should follow a contour, to `ripple_db` peak to peak.
+    """Where the pattern should follow a contour: the directions in which all the conditions hold.
 
-    The contour is "flat"; "cosecant", a power of csc² e; "cosecant-cosine", csc² e cos e; or rows
-    of [angle, level in dB], joined by straight lines. The elevation e is the angle from
-    `horizon_deg`. Off the φ = 0 cut, the angle is arcsin u.
+    Parameters
+    ----------
+    ripple_db
+        How far it may stray from the contour, in dB peak to peak.
+    contour
+        "flat"; "cosecant", a power of csc² e; "cosecant-cosine", csc² e cos e; or rows of
+        [angle in degrees, level in dB], joined by straight lines. Off the φ = 0 cut, the angle is
+        arcsin u.
+    horizon_deg
+        The angle from which the elevation e is counted, in degrees.
+    angle_deg
+        A range of signed angles in the φ = 0 cut, in degrees.
+    theta_deg
+        A range of θ at any φ, in degrees.
+    beyond, side
+        At least this far from the beam in (u, v); and if so, only on its "left" or its "right".
+    inside, outside, margin
+        A polygon in (u, v), a list of them or an `Outline`, and how far it is grown in (u, v).
 
+    Examples
+    --------
     >>> from beamloop.model.directions import cut
     >>> Coverage(angle_deg=(10, 50), contour="cosecant").wanted(cut([30]))
     array([2.])
@@ -109,7 +141,18 @@ class Coverage(Area):
         return self
 
     def wanted(self, directions: Directions) -> Reals:
-        """The contour's field strength, to any common factor."""
+        """Give the contour's field strength, to any common factor.
+
+        Parameters
+        ----------
+        directions
+            Unit vectors, (..., 3).
+
+        Returns
+        -------
+        ndarray
+            A linear amplitude for each.
+        """
         u, v, w = np.moveaxis(directions, -1, 0)
         angle = np.arctan2(u, np.copysign(np.hypot(v, w), w))
         if not isinstance(self.contour, str):
@@ -125,10 +168,37 @@ class Goal(Section):
     """A beam, nulls, sidelobe regions and limits. It is met when every stated level holds.
 
     Levels are relative to the field towards the beam; with a coverage region, or in a `difference`
-    pattern, whose beam is a null, to the pattern's peak. They hold at every frequency of `band_hz`,
-    with the beam steered anywhere in `scan_deg`, and under any error in the weights whose norm is
-    `weight_error_db` relative to theirs.
+    pattern, to the pattern's peak. A direction is a signed angle in the φ = 0 cut, or (θ, φ).
 
+    Parameters
+    ----------
+    beam_deg
+        The direction of the beam, in degrees.
+    nulls_deg
+        The directions of the nulls, in degrees.
+    coverage
+        Where the pattern should follow a contour.
+    sidelobes
+        The regions in which it is held down.
+    optimize
+        What is made best: "directivity", "sidelobes" or "sidebands". See `objective`.
+    difference
+        Whether the beam is the null between two lobes, as for monopulse.
+    harmonic
+        The harmonic of a time-modulated array that the goal speaks of; 0 is the carrier.
+    sideband_level_db, cross_polar_level_db, null_level_db
+        The limits on the other harmonics, the cross-polar field and the nulls, in negative dB.
+    max_loss_db
+        How far |F(beam)|² / Σ|w|² may fall below its maximum, in dB.
+    band_hz
+        The ends of a band, in hertz, at every frequency of which the levels hold.
+    scan_deg
+        The ends of a range, in degrees, anywhere in which the beam may be steered.
+    weight_error_db
+        The levels hold under any error in the weights whose norm is so many dB relative to theirs.
+
+    Examples
+    --------
     >>> goal = Goal(beam_deg=20, nulls_deg=[-35], sidelobes=[Region(beyond=0.4, level_db=-25)])
     >>> goal.objective
     'directivity'
@@ -183,6 +253,7 @@ class Goal(Section):
 
     @property
     def beam(self) -> Directions:
+        """The beam's direction, as a unit vector."""
         return toward(self.beam_deg)
 
     @property
@@ -192,10 +263,26 @@ class Goal(Section):
 
     @property
     def nulls(self) -> Directions:
+        """The nulls' directions, as rows of unit vectors."""
         return np.reshape([toward(null) for null in self.nulls_deg], (-1, 3))
 
     def steered(self, beam_deg: float) -> "Goal":
-        """With another beam. A region with `beyond` moves with it, and the others stay."""
+        """Move the beam. A region with `beyond` moves with it, and the others stay.
+
+        Parameters
+        ----------
+        beam_deg
+            The new angle, in degrees.
+
+        Returns
+        -------
+        Goal
+
+        Raises
+        ------
+        InputError
+            If the beam then lies on a null, or in a sidelobe region.
+        """
         try:
             checked = Goal.model_validate(dict(self) | {"beam_deg": beam_deg})
         except ValidationError as error:
@@ -203,7 +290,18 @@ class Goal(Section):
         return self.model_copy(update=dict(checked))
 
     def unclaimed(self, directions: Directions) -> Directions:
-        """Those that lie in no sidelobe region and outside the coverage."""
+        """Pick the directions that lie in no sidelobe region, and outside the coverage.
+
+        Parameters
+        ----------
+        directions
+            Unit vectors, (count, 3).
+
+        Returns
+        -------
+        ndarray
+            Those of its rows.
+        """
         for area in filter(None, (*self.sidelobes, self.coverage)):
             directions = directions[~area.contains(directions, self.beam)]
         return directions

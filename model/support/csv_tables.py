@@ -206,9 +206,11 @@ def _column_name(cell: str) -> str:
     return "_".join(_UNIT_NAMES.get(word, word) for word in words)
 
 
-def write_table(path: Path, columns: Mapping[str, Any]) -> None:
+def write_table(path: Path, columns: Mapping[str, Any], comment: str = "") -> None:
     """Write equally long columns at full precision; NaN becomes an empty cell."""
     with path.open("w", newline="", encoding="utf-8") as file:
+        if comment:
+            file.write(f"# {comment}\n")
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, columns))
         for row in zip(*(np.asarray(column).tolist() for column in columns.values()), strict=True):

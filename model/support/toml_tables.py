@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -28,6 +29,8 @@ _TOML_SLIPS = {
     "[\u2018\u2019\u201c\u201d]": "the line has curly quotes: type straight ones",
     r'"[^"]*\\': "write a Windows path with /, or in single quotes",
 }
+
+_SI_UNITS = {"hz": "Hz", "s": "s", "m": "m"}  # by the end of a field's name
 
 
 class Section(BaseModel):
@@ -60,6 +63,32 @@ class Section(BaseModel):
             return cls.model_validate(table, context={"folder": folder})
         except ValidationError as error:
             raise InputError(describe(error, name)) from None
+
+
+def as_table(section: Section) -> dict[str, Any]:
+    """The table from which `Section.parse` makes the same section, in a file anywhere."""
+    table = {}
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if value is None and field.default is not None:
+            raise InputError(f"{name} = None cannot be written in a file: give it a value")
+        if value is not None and name in section.model_fields_set:
+            table[str(field.validation_alias or name)] = as_value(name, value)
+    return table
+
+
+def as_value(name: str, value: Any) -> Any:
+    """A field's value as a file has it, to the last digit. `name` tells its unit."""
+    if isinstance(value, Section):
+        return as_table(value)
+    if isinstance(value, Path):
+        return str(value.absolute())
+    if isinstance(value, np.ndarray | np.generic):
+        return as_value(name, value.tolist())
+    if isinstance(value, tuple | list):
+        return [as_value(name, item) for item in value]
+    unit = None if "_per_" in name else _SI_UNITS.get(name.rpartition("_")[2])
+    return f"{float(value)!r} {unit}" if unit and isinstance(value, int | float) else value
 
 
 def unknown(what: str, word: str, choices: Iterable[str]) -> str:
