@@ -1,7 +1,7 @@
 """A bench whose instruments are all fakes."""
 
 from contextlib import ExitStack
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +26,9 @@ class FakeBench(Bench):
     8.0
     """
 
-    def __init__(self, source: Source = "bench-virtual") -> None:
+    _opens_its_file = False
+
+    def __init__(self, source: Source | Bench = "bench-virtual") -> None:
         super().__init__(source)
         self.fakes: dict[str, Any] = {r: self._fake(r) for r in ROLES if r in self.settings}
 
@@ -52,12 +54,10 @@ class FakeBench(Bench):
             direction = from_az_el(positioner.angle_deg, positioner.elevation_deg)
         return complex(self.array.response(direction, frequency_hz)[0] @ weights)
 
-    def __enter__(self) -> Self:
+    def _connect_all(self, stack: ExitStack) -> None:
         self._open = dict(self.fakes)
         self.identities |= {role: fake.identity for role, fake in self.fakes.items()}
-        self._stack = ExitStack()
-        self._stack.push(self._shut_down)
-        return self
+        stack.push(self._shut_down)
 
     def _reconnect(self, role: str, locks: ExitStack) -> Any:
         return self.fakes[role]

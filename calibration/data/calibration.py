@@ -1,7 +1,6 @@
 """What is known about a bench's array."""
 
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from ...model.errors import InputError
 from ...model.hardware.codes import Codes, StateTable
 from ...model.patterns.pattern import Pattern, describe_directions
 from ...model.support.csv_tables import write_table
+from ...model.support.paths import FilePath, as_path
 from ...model.units import Complexes, Mask, Reals, counted, db, describe_span
 from . import npz
 from .channel_samples import ChannelSamples
@@ -254,7 +254,7 @@ class Calibration:
         )
         return measured.patterns[nearest] * there / np.where(here == 0, 1, here)
 
-    def save(self, folder: str | Path, model: Array) -> None:
+    def save(self, folder: FilePath, model: Array) -> None:
         """Write calibration.npz, which holds everything, and calibration.csv.
 
         Parameters
@@ -264,7 +264,7 @@ class Calibration:
         model
             The array as designed, for the gains at boresight that calibration.csv lists.
         """
-        folder = Path(folder)
+        folder = as_path(folder, "folder")
         folder.mkdir(parents=True, exist_ok=True)
         npz.write(folder / npz.FILE_NAME, vars(self))
         response = self.response(model, cut(0.0))
@@ -272,7 +272,7 @@ class Calibration:
         write_table(folder / "calibration.csv", {"element": np.arange(len(response)) + 1} | columns)
 
     @classmethod
-    def load(cls, path: str | Path) -> "Calibration":
+    def load(cls, path: FilePath) -> "Calibration":
         """Open a stored calibration.
 
         Parameters
@@ -289,4 +289,4 @@ class Calibration:
         InputError
             If it holds no calibration, or one of a newer beamloop.
         """
-        return cls(**npz.read(Path(path)))
+        return cls(**npz.read(as_path(path, takes="a calibration file, or a run folder")))

@@ -1,6 +1,7 @@
 """What is known of a switched array: each channel's gain and phase, leakage, delays and pattern."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,8 @@ class SwitchCalibration:
     """If not, only the leakages' sum was seen, and it is shared out among the switches."""
     patterns: MeasuredArray | None = None
     """With a positioner, each element's pattern. At each angle its common phase is the model's."""
+    bench: dict[str, Any] = field(default_factory=dict)
+    """The instruments' identities, the frequency and the layout, where they are known."""
 
     @property
     def dead(self) -> Mask:

@@ -13,31 +13,36 @@ from ...model.units import FLOOR_DB, Complexes, Reals, amplitude, db
 from .switch_calibration import SwitchCalibration
 
 SWITCHES = "switches.csv"
-_PATTERNS = "element-patterns.csv"
+PATTERNS = "element-patterns.csv"
 
 
 def write_switch_calibration(folder: Path, known: SwitchCalibration, model: Array) -> None:
-    """Write switches.csv and the patterns, which hold everything, and calibration.csv."""
-    elements = {"element": np.arange(len(model)) + 1}
+    """Write its own files, and calibration.csv."""
+    write_switches(folder, known)
+    ahead = model.with_gains(known.gains)
+    if known.patterns is not None and known.patterns.samples.covers(cut([0.0]))[0]:
+        ahead = known.patterns
+    response = _polar(ahead.response(cut(0.0))[0], "gain_db", "phase_deg")
+    write_table(folder / "calibration.csv", {"element": np.arange(len(model)) + 1} | response)
+
+
+def write_switches(folder: Path, known: SwitchCalibration) -> None:
+    """Write switches.csv and the patterns, which hold all that was measured."""
+    elements = np.arange(len(known.gains)) + 1
     write_table(
         folder / SWITCHES,
-        elements
+        {"element": elements}
         | _polar(known.gains, "gain_db", "phase_deg")
         | _polar(known.leakage, "leakage_db", "leakage_phase_deg")
         | {"on_delay_ns": 1e9 * known.rise_s, "off_delay_ns": 1e9 * known.fall_s}
-        | {"phase_sense": [-1 if known.backwards else 1] * len(model)},
+        | {"phase_sense": [-1 if known.backwards else 1] * len(elements)},
     )
-    ahead = model.with_gains(known.gains)
-    patterns = known.patterns
-    if patterns is not None:
-        ahead = patterns if patterns.samples.covers(cut([0.0]))[0] else ahead
+    if (patterns := known.patterns) is not None:
         angles_deg = angle_of(patterns.directions).round(9)
         fields = patterns.patterns.T.ravel()
-        columns = {"element": np.repeat(elements["element"], len(angles_deg))}
-        columns |= {"angle_deg": np.tile(angles_deg, len(model))}
-        write_table(folder / _PATTERNS, columns | {"re": fields.real, "im": fields.imag})
-    response = _polar(ahead.response(cut(0.0))[0], "gain_db", "phase_deg")
-    write_table(folder / "calibration.csv", elements | response)
+        columns = {"element": np.repeat(elements, len(angles_deg))}
+        columns |= {"angle_deg": np.tile(angles_deg, len(elements))}
+        write_table(folder / PATTERNS, columns | {"re": fields.real, "im": fields.imag})
 
 
 def read_switch_calibration(folder: Path, elements: int) -> SwitchCalibration:
@@ -57,9 +62,9 @@ def read_switch_calibration(folder: Path, elements: int) -> SwitchCalibration:
         size = amplitude(column(level)) * (column(level) > FLOOR_DB)
         return size * np.exp(1j * np.radians(column(phase)))
 
-    patterns = read_element_patterns(folder / _PATTERNS) if (folder / _PATTERNS).exists() else None
+    patterns = read_element_patterns(folder / PATTERNS) if (folder / PATTERNS).exists() else None
     if patterns is not None and len(patterns) != elements:
-        raise InputError(f"{folder / _PATTERNS}: should have {elements} elements: calibrate again")
+        raise InputError(f"{folder / PATTERNS}: should have {elements} elements: calibrate again")
     return SwitchCalibration(
         factor("gain_db", "phase_deg"),
         factor("leakage_db", "leakage_phase_deg"),

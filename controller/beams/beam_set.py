@@ -26,7 +26,8 @@ from ..inputs.array_shape import check_shape
 from ..inputs.spec_file import Source, Spec
 from ..storage.codebook_csv import book_of, read_codebook
 from ..storage.run_folder import RunFolder
-from .resolve import Beam, ResolvedBeam
+from ..storage.stand_ins import name_of
+from .resolve import Beam, ResolvedBeam, keep_beam
 from .resolve_switched import ResolvedSwitchedBeam, SwitchedBeam
 from .switching import Switchboard
 
@@ -69,7 +70,7 @@ class Beams:
 
     def __init__(
         self,
-        named: Beam | Sequence[Beam] | None,
+        named: Sequence[Beam],
         bench: Bench,
         calibration: str | Path | None,
         spec: Source | None,
@@ -80,6 +81,7 @@ class Beams:
         self.first: ResolvedBeam | ResolvedSwitchedBeam | None = None
         """Only this one is kept whole, for each holds a calibration."""
         self.each: list[Scanned] = []
+        self._named = named
         for number, (name, beam) in enumerate(_listed(named), start=1):
             if switched := SwitchedBeam.of(beam, bench):
                 resolved = ResolvedSwitchedBeam(switched, bench, calibration)
@@ -153,6 +155,8 @@ class Beams:
         return Steering(model, self.first.table, source, responses)
 
     def save(self, folder: RunFolder) -> None:
+        for number, given in enumerate(self._named[1:], start=2):
+            keep_beam(folder, given, f"beam-{number}")
         if self.first:
             folder.facts |= self.first.save(folder, with_spec=self._judge is None) or {}
         if self._judge:
@@ -172,23 +176,23 @@ def _unread(resolved: ResolvedBeam | ResolvedSwitchedBeam, goal: Goal | None) ->
     return ()
 
 
-def _listed(named: Beam | Sequence[Beam] | None) -> Iterator[tuple[str, Beam]]:
+def _listed(named: Sequence[Beam]) -> Iterator[tuple[str, Beam]]:
     """Each beam, with a name for it."""
-    if named is None:
-        return
-    for beam in named if isinstance(named, Sequence) and not isinstance(named, str) else [named]:
+    for beam in named:
         if book := book_of(beam):
             for entry in read_codebook(book):
                 towards = "" if np.isnan(entry.angle_deg) else f" at {entry.angle_deg:z.4g}°"
                 yield book.name + towards, entry.codes
         else:
-            yield Path(beam).name if isinstance(beam, str | Path) else "beam", beam
+            yield name_of(Path(beam)) if isinstance(beam, str | Path) else "beam", beam
 
 
 def _check_present_beam(bench: Bench, calibration: str | Path | None) -> None:
     receiver = bench.settings["receiver"]
     if calibration is not None:
         raise InputError("a calibration is used only to set a beam: name one, or leave it out")
+    if bench.is_connected:  # it keeps what it was set to
+        return
     if receiver.is_virtual:
         raise InputError(f"{bench.path}: a virtual bench starts muted each time: name a beam")
     if isinstance(receiver, SdrSettings) and "beamformer" in bench.roles:

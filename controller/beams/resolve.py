@@ -27,11 +27,13 @@ from ...model.units import Mask
 from ...solvers.codes import CodeSearch, choose_codes, round_codes
 from ...solvers.methods import Method
 from ..bench.bench import Bench, array_of
-from ..engine.calibration_identity import load_calibration
+from ..engine.arguments import file_of
+from ..engine.calibration_identity import keep_calibration, load_calibration
 from ..engine.stored_run import CODES, UNCALIBRATED, WEIGHTS, StoredRun
 from ..inputs.array_shape import check_shape
 from ..inputs.data_file import is_run
 from ..inputs.spec_file import Spec, is_spec
+from ..storage.codebook_csv import FILE_NAME as CODEBOOK
 from ..storage.codebook_csv import book_of
 from ..storage.run_folder import RunFolder, quoted
 
@@ -44,6 +46,7 @@ class ResolvedBeam:
 
     def __init__(self, beam: Beam, bench: Bench, calibration: str | Path | None) -> None:
         self._bench, self._source = bench, None
+        self._given = beam, calibration
         self.stored: StoredRun | None = None
         """The run that the beam is of. Its spec's goal is not the `spec`'s, which was given."""
         wanted: Excitation | Codes | Spec
@@ -120,14 +123,29 @@ class ResolvedBeam:
         )
 
     def save(self, folder: RunFolder, with_spec: bool = True) -> None:
-        if self.spec and with_spec:
-            folder.keep("spec.toml", self.spec.path, self.spec.files)
-        elif self._source and not self.spec:
-            folder.keep("beam.csv", self._source)
+        beam, calibration = self._given
+        if self.spec:
+            folder.keep("spec.toml" if with_spec else "beam.toml", self.spec.path, self.spec.files)
+        else:
+            keep_beam(folder, self._source or beam, "beam")
+        keep_calibration(folder, calibration)
         if self.calibration:
             self.calibration.save(folder.path, self._bench.array)
         api.write_codes(folder.path / "codes.csv", self.codes)
         api.write_weights(folder.path / "weights.csv", self.excitation, self._bench.array)
+
+
+def keep_beam(folder: RunFolder, beam: Beam, stem: str) -> None:
+    """Copy a beam to the run's inputs/, as a spec or as a table."""
+    if book := book_of(beam):
+        folder.keep(f"{stem}-{CODEBOOK}", book / CODEBOOK)
+    elif isinstance(beam, Excitation | Codes):
+        folder.keep(f"{stem}.csv", file_of(beam))
+    elif is_spec(path := beam_file(Path(beam))):
+        spec = Spec.load(path)
+        folder.keep(f"{stem}.toml", spec.path, spec.files)
+    else:
+        folder.keep(f"{stem}.csv", path)
 
 
 def check_static(source: object, beam: Excitation | Codes | Spec, bench: Bench) -> None:

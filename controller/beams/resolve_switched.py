@@ -9,7 +9,6 @@ import numpy as np
 from ...calibration.data.switch_calibration import SwitchCalibration
 from ...calibration.data.switch_csv import (
     SWITCHES,
-    read_switch_calibration,
     write_switch_calibration,
 )
 from ...calibration.loop.pulse_correction import weight_error
@@ -25,10 +24,11 @@ from ...model.hardware.switch_table import SwitchTable
 from ...model.support.toml_tables import blame
 from ...solvers.codes import round_codes
 from ..bench.bench import Bench, array_of
+from ..engine.calibration_identity import keep_calibration, load_calibration
 from ..engine.stored_run import CODES, UNCALIBRATED, WEIGHTS, StoredRun
 from ..inputs.spec_file import Spec, is_spec
 from ..storage.run_folder import RunFolder
-from .resolve import Beam, ResolvedBeam, beam_file, check_stored_shape
+from .resolve import Beam, ResolvedBeam, beam_file, check_stored_shape, keep_beam
 from .switching import Switchboard
 
 
@@ -73,13 +73,15 @@ class ResolvedSwitchedBeam:
     """
 
     def __init__(self, beam: SwitchedBeam, bench: Bench, calibration: str | Path | None) -> None:
-        self.spec, self.stored, self._source = spec, stored, _ = beam.spec, beam.stored, beam.source
+        self.spec = spec = beam.spec
+        self.stored = stored = beam.stored
         self.board = board = Switchboard(bench, spec, stored.period_s if stored else None)
         check_stored_shape(stored, bench)
         model = array_of(spec, bench) if spec and not stored else bench.array
         self._model = model = spec.equip(model) if spec else model
         played = stored if stored and stored.is_of_a_bench else None
-        self._known = known = self._calibration(played, calibration)
+        self._known = known = self._calibration(played, calibration, bench)
+        self._given = beam.source or beam.excitation, None if played else calibration
         self.array = known.array(model, board.capabilities.period_s) if known else model
         self.known = KnownArray(model)
         if known:
@@ -136,7 +138,7 @@ class ResolvedSwitchedBeam:
         return *corrector.compiled(array, excitation, room_db), codes
 
     def _calibration(
-        self, played: StoredRun | None, given: str | Path | None
+        self, played: StoredRun | None, given: str | Path | None, bench: Bench
     ) -> SwitchCalibration | None:
         home = played.folder if played else given
         if played and given:
@@ -144,15 +146,17 @@ class ResolvedSwitchedBeam:
         if not home:
             note(UNCALIBRATED)
         elif Path(home, SWITCHES).exists() or not (played or self.board.has_beamformer):
-            return read_switch_calibration(Path(home), len(self._model))
+            return load_calibration(home, bench, SwitchCalibration)
         return None
 
     def save(self, folder: RunFolder, with_spec: bool = True) -> dict[str, Any]:
         """Gives the table's entries in the summary."""
-        if self._source:
-            folder.keep("beam.csv", self._source)
-        if self.spec and with_spec:
-            folder.keep("spec.toml", self.spec.path, self.spec.files)
+        beam, calibration = self._given
+        if beam:
+            keep_beam(folder, beam, "beam")
+        if self.spec and (with_spec or not beam):
+            folder.keep("spec.toml" if with_spec else "beam.toml", self.spec.path, self.spec.files)
+        keep_calibration(folder, calibration)
         if self._known:
             write_switch_calibration(folder.path, self._known, self._model)
         return self.board.save(folder.path, self.table, self.excitation, self.codes)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
+from pathlib import Path
 from types import TracebackType
 from typing import Annotated, Any, Self
 
@@ -35,6 +36,7 @@ from ...model.formats.array_table import ArraySpec
 from ...model.hardware.codes import Codes, StateTable
 from ...model.patterns.pattern import Origin
 from ...model.support.lengths import Length, note_bare
+from ...model.support.paths import as_path, wrong_type
 from ...model.support.toml_tables import Section, blame
 from ..inputs.array_shape import check_shape
 from ..inputs.spec_file import Source, Spec, locate, named_files, read_tables
@@ -65,13 +67,40 @@ class RangeSettings(Section):
 
 
 class Bench:
-    """Reading the file contacts nothing. A `with` block connects the instruments of `roles`.
+    """An array and its instruments, as a bench file describes them.
 
-    If the block ends by an error, Ctrl-C or SIGTERM, the VNA's source and TX are turned off and the
-    positioner is stopped. If it ends well, the beam stays applied. `seed` picks the virtual board.
-    While it is connected, another process is refused its instruments.
-    Connecting a radio as the receiver sets a beam of its own, to find the source.
+    Reading the file contacts nothing. A `with` block connects the instruments, and another process
+    is then refused them. If it ends well, the beam stays applied. If it ends by an error, Ctrl-C or
+    SIGTERM, the VNA's source and TX are turned off and the positioner is stopped. Connecting a
+    radio as the receiver sets a beam of its own, to find the source.
 
+    A command connects a bench for as long as it needs it. One that is connected already stays so.
+
+    Parameters
+    ----------
+    source
+        A bench file, the name of a shipped one, or another `Bench` whose file is taken.
+    roles
+        Which of "receiver", "beamformer", "switch" and "positioner" are connected.
+    seed
+        Which virtual board, each with its own errors. By default it is the file's.
+
+    Attributes
+    ----------
+    array : Array
+        As it was designed.
+    identities : dict
+        What each instrument has called itself, by role.
+
+    Raises
+    ------
+    InputError
+        If the file is wrong.
+    InstrumentError
+        On entering the block, if an instrument is missing, silent or in use.
+
+    Examples
+    --------
     >>> from beamloop.model import Codes
     >>> with Bench("bench-virtual") as bench:
     ...     bench.beamformer.apply(Codes(gain=[127] * 8, phase=0))
@@ -79,16 +108,33 @@ class Bench:
     ...     s21 = bench.receiver.read().value
     """
 
+    _opens_its_file = True
+    """Whether it connects what its file names, as it would if it were read from that again."""
+
     def __init__(
-        self, source: Source, roles: Collection[str] = ROLES, seed: int | None = None
+        self, source: "Source | Bench", roles: Collection[str] = ROLES, seed: int | None = None
     ) -> None:
-        self.path = path = locate(source)
-        self.roles, self._open = roles, {}
+        if not (isinstance(roles, Collection) and all(isinstance(role, str) for role in roles)):
+            raise wrong_type(roles, "roles", f"a list of any of {', '.join(ROLES)}")
+        if isinstance(source, Bench):
+            path, tables = source.path, dict(source._tables)
+        else:
+            as_path(source, "bench", "a Bench, a bench file or a shipped bench's name")
+            path = locate(source)
+            tables = read_tables(path, ("array", *ROLES, "loop", "range", "virtual"), "bench")
+        if seed is not None:
+            tables["virtual"] = tables.get("virtual", {}) | {"seed": seed}
+        self.path: Path = path
+        self._tables: dict[str, Any] = tables
+        """As they were read, with the seed that was given. The file may have changed since."""
+        self.roles = roles
+        self._open: dict[str, Any] = {}
+        self._blocks: list[ExitStack] = []
+        """Of each `with` block that it is in. Only the outermost connects and closes."""
         self._left_on: set[str] = set()
         self.identities: dict[str, str] = {}
         self.checks: dict[str, Callable[[Bench], None]] = {}
         """What is asked of the bench each time that it has connected; any of them may refuse it."""
-        tables = read_tables(path, ("array", *ROLES, "loop", "range", "virtual"), "bench")
         with blame(path):
             for name in ("array", "switch" if "switch" in tables else "beamformer"):
                 if name not in tables:
@@ -109,18 +155,52 @@ class Bench:
             }
             if len({settings.is_virtual for settings in self.settings.values()}) > 1:
                 raise InputError('driver = "virtual" should be in every role or in none')
-            board = tables.get("virtual", {}) | ({} if seed is None else {"seed": seed})
+            board = tables.get("virtual", {})
             self.virtual = virtual.VirtualSettings.parse(board, "virtual", path.parent)
             self._setup = Setup(self.array, {virtual.SETTINGS: self.virtual})
             for role, settings in self.settings.items():
                 with blame(f"[{role}]"):
                     settings.check(self._setup)
         self.files = tuple(named_files(layout, self.virtual, *self.settings.values()))
+        self._as_read = dict(self.settings), self.virtual
 
     @staticmethod
     def of(source: "Source | Bench", roles: Collection[str] = ROLES) -> "Bench":
-        """The bench that a command was given, as an object or by its file."""
+        """Take a bench that is given as an object or by its file.
+
+        Parameters
+        ----------
+        source
+            A `Bench`, a bench file, or the name of a shipped one.
+        roles
+            Those to connect, of a bench that is read from its file.
+
+        Returns
+        -------
+        Bench
+        """
         return source if isinstance(source, Bench) else Bench(source, roles)
+
+    @contextmanager
+    def _lent(self, roles: Collection[str] = ROLES) -> Iterator[Self]:
+        """To a command, which needs only `roles`, and whose calibration adds checks and a gain."""
+        if self.array is not self._setup.array or (self.settings, self.virtual) != self._as_read:
+            note(
+                f"the bench was changed after {self.path} was read, and is stored without "
+                "that change: to repeat or resume this run as it is, make it in the file"
+            )
+        own = self.roles, self.checks, self.settings
+        self.roles = [role for role in roles if role in self.roles]
+        self.checks, self.settings = dict(self.checks), dict(self.settings)
+        try:
+            yield self
+        finally:
+            self.roles, self.checks, self.settings = own
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether it is in a `with` block."""
+        return bool(self._blocks)
 
     @cached_property
     def table(self) -> StateTable:
@@ -171,6 +251,18 @@ class Bench:
         return "simulated" if EMULATED in " ".join(self.identities.values()) else "measured"
 
     def require(self, role: str) -> None:
+        """Refuse a bench that lacks an instrument.
+
+        Parameters
+        ----------
+        role
+            "receiver", "beamformer", "switch" or "positioner".
+
+        Raises
+        ------
+        InputError
+            If the bench file has no such table.
+        """
         if role not in self.settings:
             raise InputError(f"{self.path}: [{role}] is missing, and this needs one: add it")
 
@@ -182,10 +274,12 @@ class Bench:
 
     @property
     def beamformer(self) -> Beamformer:
+        """The connected beamformer, which applies `Codes`."""
         return self._instrument("beamformer")
 
     @property
     def receiver(self) -> Receiver:
+        """The connected receiver, which takes a `Reading`."""
         return self._instrument("receiver")
 
     @property
@@ -197,10 +291,12 @@ class Bench:
 
     @property
     def switch(self) -> Switch:
+        """The connected switch, which holds masks and plays tables."""
         return self._instrument("switch")
 
     @property
     def positioner(self) -> Positioner:
+        """The connected positioner, which turns to an angle in degrees."""
         return self._instrument("positioner")
 
     @property
@@ -212,21 +308,44 @@ class Bench:
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            stack.enter_context(terminable())
-            for role in self.settings:
-                if role in self.roles:
-                    self._reserve(role, stack)
-            stack.push(self._shut_down)
-            # After one fails the rest are still opened, for they may need to be made safe.
-            failures = [self._connect(role) for role in ROLES if role in self.roles]
-            if failures := [failure for failure in failures if failure]:
-                raise type(failures[0])("\n".join(map(str, failures)))
-            if isinstance(receiver := self._open.get("receiver"), Sampler):
-                receiver.find_source(self._scramble)
+            if self.is_connected:
+                stack.push(self._make_safe)
+                self._restore_gain()
+            else:
+                self.identities.clear()
+                self._connect_all(stack)
             for check in self.checks.values():
                 check(self)
-            self._stack = stack.pop_all()
+            self._blocks.append(stack.pop_all())
         return self
+
+    def _connect_all(self, stack: ExitStack) -> None:
+        stack.enter_context(terminable())
+        for role in self.settings:
+            if role in self.roles:
+                self._reserve(role, stack)
+        stack.push(self._shut_down)
+        # After one fails the rest are still opened, for they may need to be made safe.
+        failures = [self._connect(role) for role in ROLES if role in self.roles]
+        if failures := [failure for failure in failures if failure]:
+            raise type(failures[0])("\n".join(map(str, failures)))
+        self._find_source()
+
+    def _find_source(self) -> None:
+        if isinstance(receiver := self._open.get("receiver"), Sampler):
+            receiver.find_source(self._scramble)
+
+    def _restore_gain(self) -> None:
+        """A calibration holds at one gain, so a radio that has chosen another is connected anew."""
+        radio = self._open.get("receiver")
+        if not (isinstance(radio, Sampler) and "receiver" in self.roles):
+            return
+        wanted_db = getattr(self.settings["receiver"], "gain_db", None)
+        if wanted_db is not None and round(wanted_db) != round(radio.gain_db):
+            self._open.pop("receiver").close()
+            if failure := self._connect("receiver"):
+                raise failure
+            self._find_source()
 
     def _reserve(self, role: str, locks: ExitStack) -> None:
         for address in self.settings[role].addresses:
@@ -281,7 +400,18 @@ class Bench:
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
-        self._stack.__exit__(kind, error, trace)
+        self._blocks.pop().__exit__(kind, error, trace)
+
+    def _make_safe(self, kind: object, error: BaseException | None, trace: object) -> None:
+        """After an error, and with the instruments left connected."""
+        if error is None:
+            return
+        with uninterruptible():
+            for role, instrument in self._open.items():
+                try:
+                    instrument.make_safe()
+                except Exception as fault:
+                    error.add_note(_UNSAFE.format(role, fault))
 
     def _shut_down(self, kind: object, error: BaseException | None, trace: object) -> None:
         with uninterruptible():  # a second Ctrl-C must wait
@@ -303,6 +433,9 @@ class Bench:
 
     def _abandon(self, error: BaseException) -> None:
         """Make it safe for a run that has failed, even if its `with` block had ended well."""
+        if self.is_connected:
+            self._make_safe(None, error, None)
+            return
         with uninterruptible(), ExitStack() as locks:
             for role in sorted(self._left_on - self._open.keys()):
                 try:

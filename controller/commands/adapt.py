@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...model.arrays.base import Array
+from ...model.arrays.computed_pattern import ComputedPattern
 from ...model.arrays.model_array import ModelArray
 from ...model.directions import Bearing, describe, toward
 from ...model.errors import InputError, collect_notes, note
@@ -15,49 +16,95 @@ from ...model.formats.array_table import ArraySpec
 from ...model.formats.iq_recordings import read_recording
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame, unknown
 from ...model.units import Complexes, db
 from ...solvers import adaptive
 from ...solvers.adaptive.bearings import Sources
 from ...solvers.adaptive.reconstruction import nearest, unwanted_covariance
 from ...solvers.adaptive.snapshots import checked, output_power, spread
-from ..engine.calibration_identity import open_calibration
-from ..inputs.spec_file import Source, locate, named_files
+from ..engine.arguments import (
+    BenchLike,
+    CalibrationLike,
+    command,
+    take_array,
+    take_calibration,
+    take_samples,
+)
+from ..engine.calibration_identity import keep_calibration, open_calibration
+from ..inputs.spec_file import Spec, locate, named_files
 from ..reports import adaptive_plots
 from ..reports.html_report import write_report
 from ..reports.result import Result
-from ..storage.input_copies import read_linked
+from ..storage.input_copies import INPUTS, read_linked
 from ..storage.run_folder import RunFolder, check_unused
+from ..storage.stand_ins import unwritten_array
 
 _TRAINED = ("wiener", "lms", "nlms", "rls")
 METHODS = ("robust", "mvdr", "lcmv", "canceller", *_TRAINED, "constant-modulus")
 
 
+@command
 def adapt(
-    iq: str | Path | Complexes,
-    array: Source,
+    iq: FilePath | Complexes,
+    array: Array | Spec | BenchLike | Result,
     *,
     method: str = "robust",
     beam_deg: Bearing | None = None,
-    reference: str | Path | Complexes | None = None,
+    reference: FilePath | Complexes | None = None,
     estimator: str = "music",
     sources: int | None = None,
     smoothing: int | None = None,
-    calibration: str | Path | None = None,
-    out: str | Path | None = None,
+    calibration: CalibrationLike | None = None,
+    out: FilePath | None = None,
 ) -> Result:
     """Find the sources in a recording, and the weights that hear the one nearest the beam.
 
-    `iq` is a .npy or SigMF file, or samples, with a row an element. `array` is a spec or a bench
-    file. `reference` is the wanted waveform, for the methods that train on one.
+    Parameters
+    ----------
+    iq
+        Complex samples with a row for each element, or a .npy or SigMF file.
+    array
+        An `Array`; or a `Spec`, a `Bench`, a `Result` or a file that has one. A spec also gives
+        the beam and the nulls.
+    method
+        "robust", "mvdr", "lcmv", "canceller", "constant-modulus", or one that trains on a
+        reference: "wiener", "lms", "nlms" or "rls".
+    beam_deg
+        Where the wanted source is expected: an angle, or (θ, φ), in degrees.
+    reference
+        The wanted waveform, as samples or a file, for the methods that train on one.
+    estimator
+        How the bearings are found: "music", "capon" or "bartlett".
+    sources
+        How many there are. By default they are counted.
+    smoothing
+        The number of subarrays for spatial smoothing, which parts coherent sources.
+    calibration
+        A `Calibration` of the array, or the `Result` or folder that has one.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+
+    Returns
+    -------
+    Result
+        With the `excitation` and its `pattern`. The summary has `sources_deg` and `sinr_db`.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong. No folder is made.
     """
     check_unused(out)
     if method not in METHODS:
         raise InputError(unknown("method", method, METHODS))
+    iq = take_samples(iq, "iq")
+    reference = None if reference is None else take_samples(reference, "reference")
     if (reference is None) == (method in _TRAINED):
         raise InputError(f"a --reference goes with the methods {', '.join(_TRAINED)}, and no other")
     with collect_notes() as notes:
-        path = locate(array)
+        path = locate(take_array(array))
+        calibration = take_calibration(calibration)
         model, goal, named = _read_array(path)
         beam = goal.beam_deg if beam_deg is None else Goal.parse({"beam": beam_deg}).beam_deg
         samples, frequency_hz = _read(iq)
@@ -66,7 +113,7 @@ def adapt(
         elif isinstance(model, ModelArray) and model.frequency_hz and frequency_hz:
             model = _tuned(model, model.frequency_hz, frequency_hz)
         waveform = None if reference is None else np.squeeze(_read(reference)[0])
-        name = Path(iq).name if isinstance(iq, str | Path) else "the samples"
+        name = iq.name if isinstance(iq, Path) else "the samples"
         with blame(name):
             samples = checked(samples, len(model))
             found = adaptive.find_sources(
@@ -76,31 +123,37 @@ def adapt(
             excitation, learning = problem.solve(method)
         folder = RunFolder("adapt", out, notes)
         folder.keep("spec.toml", path, named)
+        keep_calibration(folder, calibration)
+        for stem, values in (("samples", iq), ("reference", reference)):
+            if isinstance(values, np.ndarray):  # a recording's file is kept where it is
+                np.save(folder.path / INPUTS / f"{stem}.npy", values, allow_pickle=False)
         excitation = excitation.normalized()
         write_weights(folder.path / "weights.csv", excitation, model)
         settings = {"origin": "computed", "method": method, "estimator": estimator, "iq": name}
         summary = folder.finish(settings | problem.figures(excitation.weights))
         charts = adaptive_plots.of_adaptation(model, samples, found, excitation, summary, learning)
         write_report(folder.path, name, summary, charts)
-    return Result(summary, folder.path, excitation)
+    return Result(summary, folder.path, excitation, ComputedPattern(model, excitation))
 
 
 def _read_array(path: Path) -> tuple[Array, Goal, tuple[Path, ...]]:
     """Only these two tables are read, so a bench file serves as well as a spec."""
     tables = read_linked(path)
     with blame(path):
-        if "array" not in tables:
-            raise InputError("[array] is missing: add it")
-        layout = ArraySpec.parse(tables["array"], "array", path.parent)
+        layout = None
+        if (array := unwritten_array(path)) is None:
+            if "array" not in tables:
+                raise InputError("[array] is missing: add it")
+            layout = ArraySpec.parse(tables["array"], "array", path.parent)
+            array = layout.build()
         goal = Goal.parse(tables.get("goal", {}), "goal", path.parent)
-        array = layout.build()
         if array.subarrays is not None:
             raise InputError("[array]: a recording has one element a channel: remove the subarrays")
-    return array, goal, tuple(named_files(layout))
+    return array, goal, tuple(named_files(layout, goal))
 
 
-def _read(source: str | Path | Complexes) -> tuple[Complexes, float | None]:
-    if not isinstance(source, str | Path):
+def _read(source: Path | Complexes) -> tuple[Complexes, float | None]:
+    if not isinstance(source, Path):
         return source, None
     recording = read_recording(source)
     return recording.samples, recording.frequency_hz

@@ -11,25 +11,36 @@ import numpy as np
 from ...model.analysis.pattern_metrics import evaluate_pattern
 from ...model.analysis.tolerance import Tolerance
 from ...model.arrays.base import Array
+from ...model.arrays.computed_pattern import ComputedPattern
 from ...model.arrays.measured_array import MeasuredArray
 from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, collect_notes, doubt, note
 from ...model.formats import ReadOptions, Traces, api
+from ...model.formats.networks import Networks
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
 from ...model.plots import pattern_plots
 from ...model.plots.array_plots import charts_of
 from ...model.plots.chart import Chart
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame
+from ..engine.arguments import (
+    DataLike,
+    SpecLike,
+    command,
+    take_data,
+    take_spec_or_array,
+)
 from ..engine.stored_run import Radiator, StoredRun, radiator
 from ..inputs.data_file import Contents, States, contents, main_file
-from ..inputs.spec_file import Source, Spec
+from ..inputs.spec_file import Spec, with_goal
 from ..reports import sparameter_plots
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import assess, inherited, verdict
 from ..storage.run_folder import RunFolder, check_unused, new_summary
+from ..storage.stand_ins import name_of
 
 
 @dataclass(frozen=True)
@@ -41,33 +52,62 @@ class _Analysis:
     pattern: Pattern | None = None
 
 
+@command
 def analyze(
-    file: str | Path,
+    file: "DataLike | Networks",
     *,
-    spec: Source | None = None,
+    spec: SpecLike | Array | None = None,
+    array: Array | None = None,
     tolerance: Tolerance | None = None,
-    out: str | Path | None = None,
+    out: FilePath | None = None,
     save: bool = True,
     **options: Any,
 ) -> Result:
-    """The figures and plots of a run folder, or of any file or folder of docs/files.md.
+    """Give the figures and plots of a run, of weights, of a pattern or of S-parameters.
 
-    `spec` gives a goal to judge by, and the array: element patterns, orientations and coupling.
-    A run folder brings its own array, calibration and goal. That goal shapes the figures, but
-    only the goal of a `spec` sets `goal_met`.
-    With `tolerance`, or a `[tolerance]` table in the spec, it also estimates the yield.
-    Without `save` no folder is written. The `options` settle how a file is read.
+    A run brings its own array, calibration and goal. That goal shapes the figures, but only the
+    goal of a `spec` sets `goal_met`.
+
+    Parameters
+    ----------
+    file
+        A `Result` or a run folder; a `Pattern`; complex weights or an `Excitation`; a
+        `MeasuredArray`; a scikit-rf `Network`, or several by angle or state; or any file or folder
+        of docs/files.md.
+    spec
+        A goal to judge by, and any array that comes with it: in any form that `run` takes.
+    array
+        The array that the weights drive, in place of the spec's or the run's.
+    tolerance
+        The elements' errors, for an estimate of the yield. By default they are the spec's.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    save
+        Whether to write a run folder.
+    **options
+        What settles a file that could be read in several ways, such as `frequency_hz`, `scale` or
+        `polarization`. docs/files.md lists them.
+
+    Returns
+    -------
+    Result
+        With the `pattern` that was read, or with the `excitation` and its computed pattern.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong. No folder is made.
     """
     check_unused(out)
     with collect_notes() as notes:
-        path, settled = main_file(Path(file)), ReadOptions.of(options)
-        loaded = None if spec is None else Spec.load(spec)
+        path, settled = main_file(take_data(file, "file")), ReadOptions.of(options)
+        loaded = take_spec_or_array(spec, array)
         read = contents(path, settled)
         stored = StoredRun.beside(path)
         with blame(path):
             source = radiator(stored, read[1], loaded) if isinstance(read, tuple) else None
-            figures_by = partial(_analysis, read, source, path, tolerance, settled)
-            found = figures_by(loaded) if loaded else _by_own_goal(figures_by, stored)
+            figures_by = partial(_analysis, read, source, path, tolerance, settled, loaded)
+            found = figures_by(loaded) if with_goal(loaded) else _by_own_goal(figures_by, stored)
         if not save:
             summary = new_summary("analyze", found.figures, notes)
             return Result(summary, None, found.excitation, found.pattern)
@@ -79,7 +119,7 @@ def analyze(
             stored.keep(folder)
         charts = found.show(folder.path)
         summary = folder.finish(found.figures)
-        write_report(folder.path, path.name, summary, charts)
+        write_report(folder.path, name_of(path), summary, charts)
     return Result(summary, folder.path, found.excitation, found.pattern)
 
 
@@ -102,8 +142,10 @@ def _analysis(
     path: Path,
     tolerance: Tolerance | None,
     options: ReadOptions,
+    given: Spec | None,
     spec: Spec | None,
 ) -> _Analysis:
+    """By the goal of `spec`. What was `given` may have only an array."""
     if isinstance(read, tuple):
         assert source
         return _of_weights(source, read[0], spec, tolerance)
@@ -118,8 +160,8 @@ def _analysis(
     if tolerance:
         raise InputError("a tolerance analysis needs weights")
     if isinstance(read, Pattern):
-        return _of_pattern(read, path, spec, options)
-    if spec:
+        return _of_pattern(read, path, spec, given or spec, options)
+    if spec or given:
         raise InputError(
             "holds S-parameters and no pattern, so there is nothing to judge by a spec"
         )
@@ -146,14 +188,17 @@ def _of_weights(
         api.write_weights(folder / "weights.csv", excitation, source.model)
         return charts_of(array, shown, goal, figures, spread)
 
-    return _Analysis(figures, show, excitation)
+    pattern = ComputedPattern(array, shown, source.origin, goal.harmonic if goal else 0)
+    return _Analysis(figures, show, excitation, pattern)
 
 
-def _of_pattern(whole: Pattern, path: Path, spec: Spec | None, options: ReadOptions) -> _Analysis:
+def _of_pattern(
+    whole: Pattern, path: Path, spec: Spec | None, holder: Spec | None, options: ReadOptions
+) -> _Analysis:
     goal = spec.goal if spec else None
     stored = StoredRun.beside(path)
     facts = stored.origin.summary if stored else {}
-    array = (stored.scanned_array if stored else None) or (spec.array if spec else None)
+    array = (stored.scanned_array if stored else None) or (holder.array if holder else None)
     index, array = _frequency(whole, array, options)
     wanted = goal.harmonic if goal else 0
     wanted = wanted if wanted in whole.harmonics else whole.harmonics[0]
@@ -169,7 +214,7 @@ def _of_pattern(whole: Pattern, path: Path, spec: Spec | None, options: ReadOpti
     figures |= {"samples": len(pattern.directions), "frequency_hz": pattern.frequencies_hz[0]}
 
     def show(folder: Path) -> list[Chart]:
-        api.write_pattern(folder / "pattern.csv", whole)
+        api.write_pattern(folder / "pattern.csv", whole, alone=bool(api.stated_origin(path)))
         return pattern_plots.of_pattern(pattern, goal)
 
     return _Analysis(figures, show, pattern=whole)

@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+from ...model.arrays.computed_pattern import ComputedPattern
 from ...model.plots.array_plots import charts_of
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame
 from ..beams.resolve_switched import ResolvedSwitchedBeam, SwitchedBeam
 from ..bench.bench import Bench
@@ -17,7 +19,7 @@ def apply_switched(
     beam: SwitchedBeam,
     bench: Bench,
     calibration: str | Path | None,
-    out: str | Path | None,
+    out: FilePath | None,
     notes: list[str],
 ) -> Result:
     resolved = ResolvedSwitchedBeam(beam, bench, calibration)
@@ -33,4 +35,5 @@ def apply_switched(
     summary = folder.finish(verdict(metrics, "predicted") | figures)
     charts = charts_of(array, resolved.shown, goal, summary, None)
     write_report(folder.path, f"beam on {bench.path.stem}", summary, charts)
-    return Result(summary, folder.path, excitation)
+    pattern = ComputedPattern(array, resolved.shown, "predicted", goal.harmonic if goal else 0)
+    return Result(summary, folder.path, excitation, pattern)

@@ -17,13 +17,19 @@ from ...calibration.procedures.drift_check import check_drift, renewed
 from ...calibration.procedures.probe_switches import SwitchProber
 from ...calibration.procedures.switches import calibrate_switches
 from ...model.errors import InputError, collect_notes
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame, unknown
 from ..beams.switching import Switchboard
 from ..bench.bench import Bench, array_at
+from ..engine.arguments import (
+    BenchLike,
+    CalibrationLike,
+    take_bench,
+    take_calibration,
+)
 from ..engine.attempts import resumable
-from ..engine.calibration_identity import load_calibration, stamp
+from ..engine.calibration_identity import belonging, keep_calibration, load_calibration, stamp
 from ..engine.session import Acquire, Session, Step, band, open_session
-from ..inputs.spec_file import Source
 from ..reports import switch_plots
 from ..reports.calibration_report import conclude, drift_figures
 from ..reports.html_report import write_report
@@ -36,24 +42,58 @@ FULL = "full"
 
 @resumable
 def calibrate(
-    bench: Source | Bench,
+    bench: BenchLike,
     *,
     method: str | None = None,
     angle_deg: float | None = None,
     band_hz: tuple[float, float] | None = None,
     points: int = 21,
-    calibration: str | Path | None = None,
-    check: str | Path | None = None,
-    out: str | Path | None = None,
+    calibration: CalibrationLike | None = None,
+    check: CalibrationLike | None = None,
+    out: FilePath | None = None,
     progress: bool = False,
 ) -> Result:
     """Measure each channel's code table and, with a positioner, each element's pattern.
 
-    The quick methods "single", "coded", "power" and "rotating" measure only each channel's gain and
-    phase: towards `angle_deg`, and over `band_hz` if that is given. With `calibration` they renew
-    those of an earlier one, and keep its tables and patterns. `check` calibrates nothing: it tests
-    an earlier calibration for drift, and `goal_met` says whether that still holds.
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected.
+    method
+        "full", or one of the quick methods "single", "coded", "power" and "rotating", which
+        measure only each channel's gain and phase. The default is a quick one if `angle_deg`,
+        `band_hz` or `calibration` is given.
+    angle_deg
+        Where a quick method or a check looks, in degrees. By default it is nearest to boresight.
+    band_hz
+        The ends of a quick method's frequency sweep, in hertz.
+    points
+        How many frequencies that sweep has.
+    calibration
+        A `Calibration`, or the `Result` or folder of `calibrate` or `run` on this bench. Its gains
+        are renewed, and its tables and patterns kept.
+    check
+        Such a calibration, which is only tested for drift. `goal_met` says whether it still holds.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    progress
+        Whether to draw progress bars on standard error.
 
+    Returns
+    -------
+    Result
+        With the `calibration`, except after a `check`. On a bench with only switches it is theirs.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong, or the calibration is another bench's.
+    InstrumentError
+        If an instrument is missing, silent or reports a fault. The bench is made safe, and
+        `resume` goes on from the readings so far.
+
+    Examples
+    --------
     >>> calibrate("bench-virtual", method="coded").summary["sweeps"]
     32
     """
@@ -61,7 +101,9 @@ def calibrate(
     if method and method not in (*METHODS, FULL):
         raise InputError(unknown("method", method, [*METHODS, FULL]))
     with collect_notes() as notes:
-        bench = Bench.of(bench)
+        bench = take_bench(bench)
+        calibration = take_calibration(calibration)
+        check = take_calibration(check, "check")
         bench.require("receiver")
         is_quick = (angle_deg, band_hz, calibration) != (None, None, None)
         if "beamformer" not in bench.settings and not (is_quick or check or method in METHODS):
@@ -82,10 +124,12 @@ def calibrate(
             take = _Quick(bench, method, _angle(bench, angle_deg), band_hz, points, calibration)
 
         folder = RunFolder("calibrate", out, notes)
+        keep_calibration(folder, calibration)
         with open_session(bench, folder, progress) as session:
             found = take(session, stamp(bench, session))
             found.save(folder.path, bench.array)
-        return conclude(folder, bench, found, note_faults(found, bench.array))
+        result = conclude(folder, bench, found, note_faults(found, bench.array))
+    return replace(result, calibration=found)
 
 
 def _full(bench: Bench, session: Session, facts: dict[str, Any]) -> Calibration:
@@ -158,7 +202,7 @@ def _check(
     bench: Bench,
     path: str | Path,
     angle_deg: float,
-    out: str | Path | None,
+    out: FilePath | None,
     progress: bool,
     notes: list[str],
 ) -> Result:
@@ -166,6 +210,7 @@ def _check(
     if len(stored.angles_deg) == 1 and bench.limits_deg:
         angle_deg = float(np.clip(stored.angles_deg[0].round(2), *bench.limits_deg))
     folder = RunFolder("calibrate", out, notes)
+    keep_calibration(folder, path)
     with open_session(bench, folder, progress) as session:
         now = stamp(bench, session)
         drift = check_drift(
@@ -186,7 +231,7 @@ def _check(
 
 
 def calibrate_switched(
-    bench: Bench, out: str | Path | None, progress: bool, notes: list[str]
+    bench: Bench, out: FilePath | None, progress: bool, notes: list[str]
 ) -> Result:
     """For a bench with no beamformer."""
     board = Switchboard(bench)
@@ -208,4 +253,4 @@ def calibrate_switched(
     summary = folder.finish(figures | {"gain_spread_db": np.nanmax(gain_db) - np.nanmin(gain_db)})
     title = f"calibration of {bench.path.stem}"
     write_report(folder.path, title, summary, switch_plots.of_calibration(known))
-    return Result(summary, folder.path)
+    return Result(summary, folder.path, calibration=replace(known, bench=belonging(bench)))

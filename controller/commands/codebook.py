@@ -19,16 +19,28 @@ from ...model.hardware.codes import StateTable
 from ...model.plots import pattern_plots
 from ...model.plots.chart import Chart, line
 from ...model.support.parallel_search import spread
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame
 from ...solvers.methods import Method
 from ..beams.recall_proof import store_and_prove
-from ..beams.resolve import Beam, ResolvedBeam, check_static, synthesise
+from ..beams.resolve import Beam, ResolvedBeam, check_static, keep_beam, synthesise
 from ..bench.bench import Bench, array_of
+from ..engine.arguments import (
+    BeamLike,
+    BenchLike,
+    CalibrationLike,
+    FolderLike,
+    take_beams,
+    take_bench,
+    take_calibration,
+    take_folder,
+    take_spec,
+)
 from ..engine.attempts import guarded
-from ..engine.calibration_identity import load_calibration
+from ..engine.calibration_identity import keep_calibration, load_calibration
 from ..engine.session import open_session
 from ..engine.stored_run import UNCALIBRATED
-from ..inputs.spec_file import Source, Spec
+from ..inputs.spec_file import Spec
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import inherited, of_beams, warn_of_rival
@@ -40,37 +52,67 @@ _NEAR_DEG = 0.5  # a beam's peak may fall this far short of where it was aimed
 
 @guarded
 def codebook(
-    bench: Source | Bench,
-    beams: Beam | Sequence[Beam] = (),
+    bench: BenchLike,
+    beams: BeamLike | Sequence[BeamLike] = (),
     *,
     steer_deg: tuple[float, float, float] | None = None,
-    calibration: str | Path | None = None,
-    out: str | Path | None = None,
+    calibration: CalibrationLike | None = None,
+    out: FilePath | None = None,
 ) -> Result:
     """Store beams in the chips' RAM, numbered from 1, and prove by readings that they recall.
 
     The proof needs a receiver. It changes the beam for a moment, and then puts it back.
 
-    With `steer_deg`, a start, a stop and a step, one spec is designed anew towards each angle; with
-    no spec, a plain beam. The folder of an earlier codebook is stored again, as after a power cut.
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected.
+    beams
+        One beam as `apply` takes it, a list of them, or a matrix with weights in each row. An
+        earlier codebook is stored again, as after a power cut.
+    steer_deg
+        A start, a stop and a step, in degrees. One goal or spec is designed anew towards each
+        angle; with none, a plain beam.
+    calibration
+        A `Calibration`, or the `Result` or folder of `calibrate` or `run` on this bench.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
 
+    Returns
+    -------
+    Result
+        The codebook, for `recall` and `measure`. Its summary has each beam's predicted figures.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong, or the calibration is another bench's.
+    InstrumentError
+        If an instrument is missing, silent or reports a fault. The bench is made safe.
+
+    Examples
+    --------
     >>> codebook("bench-virtual", steer_deg=(-30, 30, 30)).summary["slots"]
     3
     """
     check_unused(out)
     with collect_notes() as notes:
-        bench = Bench.of(bench, roles=["beamformer"])
-        beams = [beams] if isinstance(beams, Beam) else list(beams)
+        bench = take_bench(bench, roles=["beamformer"])
+        named = take_beams(beams, "beams")
+        calibration = take_calibration(calibration)
         known = load_calibration(calibration, bench) if calibration else None
         if steer_deg is not None:
-            entries = _steered(bench, beams, _angles(bench, *steer_deg), known)
+            entries = _steered(bench, named, _angles(bench, *steer_deg), known)
         else:
-            entries = [entry for beam in beams for entry in _given(beam, bench, calibration)]
+            entries = [entry for beam in named for entry in _given(beam, bench, calibration)]
         _check_room(bench, len(entries))
         table = known.table if known else bench.table
         rows = [_figures(entry) | {"beam": n} for n, entry in enumerate(entries, start=1)]
 
         folder = RunFolder("codebook", out, notes)
+        for number, beam in enumerate(named, start=1):
+            keep_beam(folder, beam, f"beam-{number}" if steer_deg is None else "spec")
+        keep_calibration(folder, calibration)
         write_codebook(folder.path / FILE_NAME, entries)
         with open_session(bench, folder, progress=False) as session:
             proof = store_and_prove(bench, session, [entry.codes for entry in entries])
@@ -82,22 +124,48 @@ def codebook(
 
 @guarded
 def recall(
-    book: str | Path,
-    bench: Source | Bench,
+    book: FolderLike,
+    bench: BenchLike,
     *,
     beam: int | None = None,
     angle_deg: float | None = None,
-    out: str | Path | None = None,
+    out: FilePath | None = None,
 ) -> Result:
-    """Put a beam of a stored codebook into effect: by its number, or the nearest to an angle.
+    """Put a beam of a stored codebook into effect.
 
     The chips' RAM cannot be read back. It must be this codebook that was stored last.
+
+    Parameters
+    ----------
+    book
+        The `Result` or folder of `codebook`.
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected.
+    beam
+        The beam's number, from 1.
+    angle_deg
+        Or an angle in degrees, to which the nearest beam is taken.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+
+    Returns
+    -------
+    Result
+        Its summary has the `beam` that was chosen, and its `angle_deg`.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong.
+    InstrumentError
+        If an instrument is missing, silent or reports a fault. The bench is made safe.
     """
     check_unused(out)
     with collect_notes() as notes:
-        bench = Bench.of(bench, roles=["beamformer"])
-        entries = _read(Path(book), bench)
-        if read_summary(Path(book)).get("status") != "done":
+        bench = take_bench(bench, roles=["beamformer"])
+        book = take_folder(book, "book")
+        entries = _read(book, bench)
+        if read_summary(book).get("status") != "done":
             raise InputError(
                 f"{book}: was not stored to its end, so the chips may hold other beams: "
                 "give this folder to codebook, and recall from the new one"
@@ -166,7 +234,7 @@ def _steered(
 ) -> list[Entry]:
     if len(beams) > 1 or not all(isinstance(beam, str | Path) for beam in beams):
         raise InputError("--steer takes one spec, or none")
-    spec = Spec.load(str(beams[0])) if beams else None
+    spec = Spec.load(take_spec(beams[0])) if beams else None
     model, goal = (array_of(spec, bench), spec.goal) if spec else (bench.array, Goal())
     if spec:
         check_static(spec.path, spec, bench)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -12,12 +11,16 @@ from ...drivers.protocols import Sampler, Thermometer
 from ...model.errors import InstrumentError, collect_notes
 from ...model.hardware.codes import Codes
 from ...model.hardware.reading import Reading
+from ...model.support.paths import FilePath, as_path
 from ...model.units import Complexes
 from ..bench.bench import ROLES, Bench, array_at
 from ..bench.bundle import bundling, check_bundle
+from ..engine.arguments import (
+    BenchLike,
+    take_bench,
+)
 from ..engine.attempts import guarded
 from ..engine.session import Acquire, Session, Step, open_session
-from ..inputs.spec_file import Source
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..storage.run_folder import RunFolder, check_unused
@@ -28,26 +31,48 @@ _TEST_TURN_DEG = 10
 
 @guarded
 def doctor(
-    bench: Source | Bench,
+    bench: BenchLike,
     *,
-    bundle: str | Path | None = None,
+    bundle: FilePath | None = None,
     unredacted: bool = False,
-    out: str | Path | None = None,
+    out: FilePath | None = None,
     progress: bool = False,
 ) -> Result:
     """Check each instrument, the cable path and each channel. It turns the array, and mutes it.
 
-    The summary's `findings` say what to fix, and `goal_met` is whether none is a fault.
-    `bundle` names a new zip file for a maintainer, which is written however the check ends. It has
-    addresses, names and serial numbers only if it is `unredacted`.
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected.
+    bundle
+        A new zip file for a maintainer, which is written however the check ends.
+    unredacted
+        Whether that keeps addresses, names and serial numbers.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    progress
+        Whether to draw progress bars on standard error.
 
+    Returns
+    -------
+    Result
+        The summary's `findings` say what to fix, and `goal_met` is whether none is a fault.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong. An instrument's fault is a finding, and no error.
+
+    Examples
+    --------
     >>> doctor("bench-virtual").goal_met
     True
     """
     check_unused(out)
+    bundle = None if bundle is None else as_path(bundle, "bundle", "the path of a new zip file")
     check_bundle(bundle, unredacted)
     with collect_notes() as notes:
-        bench = Bench.of(bench)
+        bench = take_bench(bench)
         folder = RunFolder("doctor", out, notes)
         with bundling(bench, bundle, unredacted) as bundled:
             result = _check(bench, folder, progress)

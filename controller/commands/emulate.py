@@ -14,7 +14,10 @@ from ...model.errors import InputError
 from ...model.support.toml_tables import blame
 from ..bench.bench import Bench
 from ..bench.derived_bench_file import movable_tables, temporary_bench
-from ..inputs.spec_file import Source
+from ..engine.arguments import (
+    BenchLike,
+    command,
+)
 
 
 class Emulation:
@@ -54,18 +57,37 @@ class Emulation:
         self.close()
 
 
+@command
 def emulate(
-    bench: Source = "bench-vna",
+    bench: BenchLike = "bench-vna",
     *,
     seed: int | None = None,
     free_ports: bool = False,
     left_over: int | None = None,
 ) -> Emulation:
-    """Start emulators of a bench on 127.0.0.1: on its own ports where those are local and free.
+    """Start emulators of a bench's instruments on 127.0.0.1.
 
-    `seed` picks the virtual board. The instruments start as after power-up, or with `left_over` in
-    the state that this seed picks, of those that their last user may have left.
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name.
+    seed
+        Which virtual board, each with its own errors.
+    free_ports
+        Whether to take any free ports. Else it takes the bench's own, where those are local and
+        free.
+    left_over
+        A seed, which picks a state that the instruments' last user may have left. With None they
+        start as after power-up.
 
+    Returns
+    -------
+    Emulation
+        It serves until it is closed, or its `with` block ends. Its `path` is a bench file that
+        reaches the emulators.
+
+    Examples
+    --------
     >>> with emulate(free_ports=True) as emulation:
     ...     len(Bench(emulation.path).array)
     8

@@ -8,36 +8,73 @@ from typing import Any
 
 import numpy as np
 
+from ...model.arrays.base import Array
 from ...model.arrays.measured_array import MeasuredArray
 from ...model.errors import InputError, note
 from ...model.formats import ReadOptions, Traces, api, c_header_and_vcd, msi, named_arrays
 from ...model.formats.named_arrays import Named
+from ...model.formats.networks import Networks
 from ...model.hardware.codes import Codes
 from ...model.patterns.pattern import Pattern
 from ...model.plots.pattern_plots import levels
 from ...model.support.csv_tables import write_table
+from ...model.support.paths import FilePath, as_path
 from ...model.support.toml_tables import unknown
+from ..engine.arguments import (
+    DataLike,
+    SpecLike,
+    command,
+    take_data,
+    take_spec_or_array,
+)
 from ..inputs.data_file import States
-from ..inputs.spec_file import Source, Spec
 from .export_source import Exportable
 
 FORMAT_VERSION = 1
 
 
+@command
 def export(
-    source: str | Path,
-    out: str | Path,
+    source: "DataLike | Networks",
+    out: FilePath,
     *,
     format: str | None = None,
-    spec: Source | None = None,
+    spec: SpecLike | Array | None = None,
+    array: Array | None = None,
     **options: Any,
 ) -> Path:
-    """Write a run folder, or any file that `analyze` reads, in another format. Returns `out`.
+    """Write a run, or anything that `analyze` reads, in a format for other tools.
 
-    The format follows from the suffix of `out` where it is not given. `spec` gives the array of a
-    weights file, and the `options` settle how the source is read. Nothing is overwritten.
+    Parameters
+    ----------
+    source
+        A `Result` or a run folder; a `Pattern`; complex weights or an `Excitation`; a
+        `MeasuredArray`; a scikit-rf `Network`, or several by angle or state; or any file or folder
+        of docs/files.md. Also `Codes`.
+    out
+        The file to write. None is overwritten.
+    format
+        "csv", "npz", "mat", "touchstone", "msi", "codes", "header" or "vcd". By default it follows
+        from the suffix of `out`.
+    spec
+        Gives the array of weights, in any form that `run` takes.
+    array
+        The array that the weights drive, in place of the spec's or the run's.
+    **options
+        What settles a file that could be read in several ways, such as `frequency_hz`, `scale` or
+        `polarization`. docs/files.md lists them.
+
+    Returns
+    -------
+    Path
+        `out`.
+
+    Raises
+    ------
+    InputError
+        If `out` exists, or the source does not hold what the format needs.
     """
-    out = Path(out)
+    out = as_path(out, "out", "the path of a new file")
     name = format or next(
         (
             name
@@ -52,8 +89,8 @@ def export(
         raise InputError(unknown("format", name, _FORMATS))
     if out.exists():
         raise InputError(f"{out}: already exists, and is never overwritten: give another --out")
-    loaded = None if spec is None else Spec.load(spec)
-    found = Exportable(Path(source), ReadOptions.of(options), loaded)
+    path = take_data(source, "source")
+    found = Exportable(path, ReadOptions.of(options), take_spec_or_array(spec, array))
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=out.parent, prefix=".export-") as scratch:
         _FORMATS[name][1](found, draft := Path(scratch, out.name))
@@ -68,9 +105,7 @@ def _csv(source: Exportable, path: Path) -> None:
     elif isinstance(held, Codes):
         api.write_codes(path, held)
     elif isinstance(held, MeasuredArray):
-        element, direction = np.indices(held.patterns.T.shape).reshape(2, -1)
-        keys = named_arrays.of_directions(held.directions[direction]) | {"element": element + 1}
-        write_table(path, keys | _parts(held.sampled.T.ravel()))
+        api.write_element_patterns(path, held)
     elif isinstance(held, States):
         element, code = np.indices(held.table.gains[:, 0, 0].shape).reshape(2, -1)
         keys = {"element": element + 1, "phase_code": code, "setting": held.settings[code]}

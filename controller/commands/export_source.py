@@ -24,7 +24,7 @@ from ...model.units import Complexes, Reals
 from ...solvers.codes import round_codes
 from ..engine.stored_run import ISOTROPIC, WEIGHTS, StoredRun, radiator
 from ..inputs.data_file import Contents, contents, is_run, main_file
-from ..inputs.spec_file import Spec
+from ..inputs.spec_file import Spec, with_goal
 from ..storage.codebook_csv import read_codebook
 
 _PERIOD_S, _TICKS = 10e-6, 10**6  # of pulses that no controller has been given
@@ -62,7 +62,7 @@ class Exportable:
     @property
     def _aim(self) -> Spec | None:
         """The spec that was given, or else the run's own."""
-        return self._spec or (self._stored.spec if self._stored else None)
+        return with_goal(self._spec) or (self._stored.spec if self._stored else None)
 
     @property
     def _harmonic(self) -> int:

@@ -11,6 +11,7 @@ from ...model.analysis.figures import Metrics
 from ...model.analysis.goal_checks import Margin, least_margin_db
 from ...model.analysis.metrics import evaluate
 from ...model.arrays.base import Array
+from ...model.arrays.computed_pattern import ComputedPattern
 from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, collect_notes, note
 from ...model.formats import api
@@ -19,20 +20,28 @@ from ...model.hardware.excitation import Excitation
 from ...model.peaks.operating_range import OperatingPoint, OperatingRange
 from ...model.plots.array_plots import charts_of
 from ...model.plots.chart import Chart
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame
 from ...model.units import Complexes, Reals
 from ...solvers.feeds import Lens, Netlist, butler, corporate, rotman, series
 from ...solvers.feeds.dividers import static_weights
 from ...solvers.feeds.multibeam import butler_sines
 from ...solvers.feeds.spec import FeedSpec
+from ..engine.arguments import (
+    SpecLike,
+    WeightsLike,
+    command,
+    take_feed_source,
+)
 from ..engine.stored_run import StoredRun
-from ..inputs.spec_file import Source, Spec, is_spec
+from ..inputs.spec_file import Spec, is_spec
 from ..reports import feed_report
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..reports.verdict import verdict
 from ..storage import feed_files
 from ..storage.run_folder import RunFolder, check_unused
+from ..storage.stand_ins import name_of
 
 _ACROSS_BAND = 5  # even steps that are shown, besides the worst frequency
 
@@ -59,15 +68,35 @@ class _Subject:
 _Found = tuple[dict[str, Any], list[Chart], Excitation | None]
 
 
-def feed(source: Source, *, out: str | Path | None = None, **keys: Any) -> Result:
-    """Design and simulate the feed of a spec, a weights file or a run folder.
+@command
+def feed(source: SpecLike | WeightsLike, *, out: FilePath | None = None, **keys: Any) -> Result:
+    """Design and simulate the network that gives an array its weights, or its many beams.
 
-    `keys` are those of a spec's `[feed]` table, and override it: `network="series"`,
-    `frequency="10 GHz"`. The result's excitation is what the simulated network delivers.
+    Parameters
+    ----------
+    source
+        A `Spec` or a spec file, which is synthesised; complex weights, an `Excitation` or a
+        weights file; or a `Result` or a run folder.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    **keys
+        Those of a spec's `[feed]` table, which they override: `network="series"`, `frequency="10
+        GHz"`.
+
+    Returns
+    -------
+    Result
+        Of a divider, with the `excitation` that the simulated network delivers, and its `pattern`
+        where the array is known.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong. No folder is made.
     """
     check_unused(out)
     with collect_notes() as notes:
-        subject = _load(Path(source))
+        subject = _load(take_feed_source(source))
         with blame(subject.path):
             table = subject.spec.feed if subject.spec else {}
             settings = FeedSpec.of(table | keys, subject.frequency_hz)
@@ -87,8 +116,12 @@ def feed(source: Source, *, out: str | Path | None = None, **keys: Any) -> Resul
                 figures, charts, delivered = show(network, subject, settings, folder.path)
         stated = {"network": settings.network, "feed": settings.model_dump()}
         summary = folder.finish({"origin": "computed"} | figures | stated)
-        write_report(folder.path, subject.path.stem, summary, charts)
-    return Result(summary, folder.path, delivered)
+        write_report(folder.path, Path(name_of(subject.path)).stem, summary, charts)
+    pattern = None
+    if delivered and subject.array:
+        harmonic = subject.goal.harmonic if subject.goal else 0
+        pattern = ComputedPattern(subject.array, delivered, harmonic=harmonic)
+    return Result(summary, folder.path, delivered, pattern)
 
 
 def _load(path: Path) -> _Subject:

@@ -4,10 +4,28 @@ from importlib.resources import files
 from pathlib import Path
 
 from ...model.errors import InputError
+from ...model.support.paths import FilePath, as_path
 
 
-def firmware(folder: str | Path) -> list[Path]:
-    """Write the firmware's files into a folder, laid out as they go on the board."""
+def firmware(folder: FilePath) -> list[Path]:
+    """Write the firmware of a Raspberry Pi Pico, laid out as it goes on the board.
+
+    Parameters
+    ----------
+    folder
+        Where to write it.
+
+    Returns
+    -------
+    list of Path
+        The files.
+
+    Raises
+    ------
+    InputError
+        If one of them exists with other content. Nothing is written then.
+    """
+    folder = as_path(folder, "folder")
     contents = {
         Path(
             folder, "" if source.name == "main.py" else "firmware", source.name

@@ -4,19 +4,40 @@ from pathlib import Path
 
 from ... import configs
 from ...model.errors import InputError
+from ...model.support.paths import FilePath, as_path
 from ...model.support.toml_tables import unknown
+from ..engine.arguments import (
+    command,
+)
 
 _TEMPLATES = {"bench": "bench-template", "spec": "spec-template"}
 
 
-def init(name: str | None = None, *, out: str | Path | None = None) -> list[Path]:
-    """Write NAME.toml, or `out`: a commented "bench" or "spec", or a copy of a shipped config.
+@command
+def init(name: str | None = None, *, out: FilePath | None = None) -> list[Path]:
+    """Write a commented bench or spec file, or a copy of a shipped config.
 
-    With no name, it writes both bench.toml and spec.toml. No file is overwritten.
+    Parameters
+    ----------
+    name
+        "bench", "spec", or a shipped config's name. With None it writes bench.toml and spec.toml.
+    out
+        The file to write. By default it is NAME.toml.
+
+    Returns
+    -------
+    list of Path
+        The TOML files. Any data files that they name are written beside them.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or the file exists.
     """
     if name is None and out is not None:
         raise InputError('say what to write to that file: "bench" or "spec"')
-    names = [name.removesuffix(".toml")] if name else list(_TEMPLATES)
+    out = None if out is None else as_path(out, "out", "the path of a new file")
+    names = [str(name).removesuffix(".toml")] if name else list(_TEMPLATES)
     shipped = configs.names()
     paths = [Path(out or f"{one}.toml") for one in names]
     for one, path in zip(names, paths, strict=True):

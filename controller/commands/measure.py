@@ -4,20 +4,31 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, starmap
-from pathlib import Path
 
 import numpy as np
 
 from ...calibration.acquisition.electronic_scan import TURNS, blend
 from ...calibration.corrections.time_gate import Gate
 from ...model.errors import InputError, collect_notes, note
+from ...model.support.paths import FilePath
 from ...model.units import Reals
 from ..beams.beam_set import Beams
-from ..beams.resolve import Beam
 from ..bench.bench import ROLES, Bench
+from ..engine.arguments import (
+    BeamLike,
+    BenchLike,
+    CalibrationLike,
+    FolderLike,
+    SpecLike,
+    take_beams,
+    take_bench,
+    take_calibration,
+    take_folder,
+    take_spec,
+    take_standard,
+)
 from ..engine.attempts import resumable
 from ..engine.session import PLAIN, Acquire, Session, Step, band, open_session
-from ..inputs.spec_file import Source
 from ..reports.result import Result
 from ..scans import stops
 from ..scans.gain_comparison import Comparison
@@ -29,11 +40,11 @@ from ..storage.run_folder import RunFolder, check_unused, new_summary
 
 @resumable
 def measure(
-    bench: Source | Bench,
-    beam: Beam | Sequence[Beam] | None = None,
+    bench: BenchLike,
+    beam: BeamLike | Sequence[BeamLike] | None = None,
     *,
-    calibration: str | Path | None = None,
-    spec: Source | None = None,
+    calibration: CalibrationLike | None = None,
+    spec: SpecLike | None = None,
     start_deg: float | None = None,
     stop_deg: float | None = None,
     step_deg: float = 1.0,
@@ -45,30 +56,88 @@ def measure(
     gate_s: float | None = None,
     gate_centre_s: float | None = None,
     revisit: int | None = None,
-    standard: float | str | Path | None = None,
-    reference: str | Path | None = None,
+    standard: float | FilePath | None = None,
+    reference: FolderLike | None = None,
     dry_run: bool = False,
-    out: str | Path | None = None,
+    out: FilePath | None = None,
     progress: bool = False,
 ) -> Result:
-    """Scan the pattern of each beam, or of what is applied now, and judge it by a spec's goal.
+    """Scan the pattern of each beam, or of what is applied now, and judge it by a goal.
 
-    A codebook stands for all its beams. A time-modulated beam is played, and its harmonics read.
-    `elevation_deg` is one elevation, or the ends of a second axis. An `electronic` scan steers the
-    beam past a fixed source, and is the default where there is no positioner. `gate_s` is the width
-    of a time gate over the band. A reference is read every `revisit` stops, to take out drift.
-    `standard` is the gain in dBi, or the gain table, of a reference antenna that this run measures;
-    a later run names this one's folder as its `reference`, and reports gain.
+    A time-modulated beam is played, and its harmonics are read.
 
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected.
+    beam
+        One beam as `apply` takes it, a list of them, or a matrix with weights in each row. A
+        codebook stands for all its beams. With None, what is applied now is scanned.
+    calibration
+        A `Calibration`, or the `Result` or folder of `calibrate` or `run` on this bench. It
+        corrects the beams.
+    spec
+        The goal to judge by, in any form that `run` takes. By default a beam's own is used.
+    start_deg, stop_deg
+        The ends of the scan, in degrees. By default they are the positioner's limits.
+    step_deg
+        Between stops, in degrees.
+    elevation_deg
+        One elevation, or the ends of a second axis, in degrees.
+    elevation_step_deg
+        Between that axis's stops, in degrees. By default it is `step_deg`.
+    electronic
+        Whether to steer the beam past a fixed source. It is the default with no positioner.
+    band_hz
+        The ends of a frequency sweep at each stop, in hertz.
+    points
+        How many frequencies that sweep has.
+    gate_s
+        The width of a time gate over the band, in seconds.
+    gate_centre_s
+        The delay at the gate's centre, in seconds. By default it is found in the readings.
+    revisit
+        After how many stops a reference is read again, to take out drift.
+    standard
+        The gain in dBi, or the path of the gain table, of a reference antenna that this run
+        measures in the array's place.
+    reference
+        The `Result` or folder of such a run. This one then reports gain.
+    dry_run
+        Whether only to count the moves and sweeps, with no folder and nothing contacted.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    progress
+        Whether to draw progress bars on standard error.
+
+    Returns
+    -------
+    Result
+        With the first beam's `excitation` and measured `pattern`.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong, or the calibration is another bench's.
+    InstrumentError
+        If an instrument is missing, silent or reports a fault. The bench is made safe, and
+        `resume` goes on from the readings so far.
+
+    Examples
+    --------
     >>> measure("bench-virtual", "steer-and-null", step_deg=10, dry_run=True).summary["moves"]
     22
     """
     check_unused(out)
     with collect_notes() as notes:
         alone = beam is None and standard is not None  # the reference antenna, in the array's place
-        bench = Bench.of(bench, roles=("receiver", "positioner") if alone else ROLES)
+        bench = take_bench(bench, roles=("receiver", "positioner") if alone else ROLES)
         bench.require("receiver")
-        beams = Beams(beam, bench, calibration, spec)
+        named = [] if beam is None else take_beams(beam, "beam")
+        judge = None if spec is None else take_spec(spec)
+        standard = take_standard(standard)
+        reference = None if reference is None else take_folder(reference, "reference")
+        beams = Beams(named, bench, take_calibration(calibration), judge)
         if standard is not None and (start_deg, stop_deg) == (None, None):
             electronic = False if electronic is None else electronic
             start_deg = stop_deg = 0.0 if bench.limits_deg else None

@@ -16,17 +16,39 @@ from ...drivers.transcripts.log import Log, Scripts, read_log
 from ...drivers.transcripts.matching import PROTOCOLS, MatchingPlayback
 from ...drivers.transcripts.stations import Playback, Station, Tap
 from ...model.errors import InputError, InstrumentError
+from ...model.support.paths import FilePath, as_path
 from ...model.support.toml_tables import blame
 from ..bench.bench import Bench
 from ..bench.derived_bench_file import ARRAY_FILES, movable_tables, rerouted_tables, temporary_bench
 from ..bench.locks import reserving
-from ..inputs.spec_file import Source
+from ..engine.arguments import (
+    BenchLike,
+)
 
 
 @contextmanager
-def record(bench: Source | Bench, transcript: str | Path) -> Iterator[Path]:
-    """Give a bench file that reaches the same instruments through taps, which write `transcript`.
+def record(bench: BenchLike, transcript: FilePath) -> Iterator[Path]:
+    """Record a bench's wire traffic, in a `with` block.
 
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name.
+    transcript
+        The file to write.
+
+    Yields
+    ------
+    Path
+        A bench file that reaches the same instruments through taps.
+
+    Raises
+    ------
+    InputError
+        If the bench is virtual, or has a link that cannot be tapped.
+
+    Examples
+    --------
     >>> from beamloop.controller import apply, emulate
     >>> with emulate(free_ports=True) as served, record(served.path, "steer.jsonl") as tapped:
     ...     first = apply("steer-and-null", tapped)
@@ -34,6 +56,7 @@ def record(bench: Source | Bench, transcript: str | Path) -> Iterator[Path]:
     ...     again = apply("steer-and-null", recorded)
     """
     bench = Bench.of(bench)
+    transcript = as_path(transcript, "transcript", "the path of a new file")
     if any(settings.is_virtual for settings in bench.settings.values()):
         raise InputError(f"{bench.path}: a virtual bench has no wire: record `beamloop emulate`")
     tables = movable_tables(bench)
@@ -43,23 +66,37 @@ def record(bench: Source | Bench, transcript: str | Path) -> Iterator[Path]:
         for role, settings in bench.settings.items():
             for address in settings.addresses:
                 stack.enter_context(reserving(role, canonical(address)))
-        log = Log(Path(transcript), tables)
+        log = Log(transcript, tables)
         stack.callback(log.close)
         yield _stand_in(tables, stack, lambda index, role, link: Tap(log, index, link))
 
 
 @contextmanager
-def replay(transcript: str | Path) -> Iterator[Path]:
-    """Give a bench file whose instruments answer from `transcript`. None of them is contacted.
+def replay(transcript: FilePath) -> Iterator[Path]:
+    """Answer from a transcript in place of the instruments, in a `with` block.
 
-    Leaving the block raises `InstrumentError` if the drivers sent a byte more, less or other.
-    If another version of the drivers recorded it, their set-up may differ: then it is raised for
-    other codes, moves, triggers, frequencies or power.
+    Parameters
+    ----------
+    transcript
+        A file that `record` wrote.
+
+    Yields
+    ------
+    Path
+        A bench file. None of the recorded instruments is contacted.
+
+    Raises
+    ------
+    InstrumentError
+        On leaving the block, if the drivers sent a byte more, less or other. If another version of
+        the drivers recorded it, their set-up may differ: then it is raised for other codes, moves,
+        triggers, frequencies or power.
     """
-    tables, scripts, is_exact = read_log(Path(transcript))
+    transcript = as_path(transcript, "transcript", "the path of a file that record wrote")
+    tables, scripts, is_exact = read_log(transcript)
     if isinstance(array := tables.get("array"), dict):  # a bundle has its files beside it
         for key in array.keys() & ARRAY_FILES:
-            array[key] = str((Path(transcript).parent / str(array[key])).absolute())
+            array[key] = str((transcript.parent / str(array[key])).absolute())
     differences: list[str] = []
 
     def playback(emulators: Emulators | None, number: int, role: str, link: Link) -> Station:

@@ -8,9 +8,16 @@ from ...drivers import addresses
 from ...model.errors import InputError
 from ...model.support.toml_tables import read_toml
 from ..bench.bench import Bench
+from ..bench.derived_bench_file import bench_file
+from ..engine.arguments import (
+    BenchLike,
+    FolderLike,
+    take_folder,
+)
+from ..engine.arguments import command as checked
 from ..engine.attempts import RESUMABLE, attempting, owning
 from ..engine.stored_call import Call
-from ..inputs.spec_file import Source
+from ..engine.stored_run import StoredRun
 from ..reports.result import Result
 from ..storage.run_folder import CALL, SCRATCH, START_AGAIN, Attempt, damaged, read_summary
 from ..storage.stored_types import fits_command
@@ -18,13 +25,36 @@ from ..storage.stored_types import fits_command
 _FREE_KEYS = (*addresses.KEYS, "visa", "timeout", "retries", "speed", "settle", "gain")
 
 
-def resume(folder: str | Path, *, bench: Source | None = None, progress: bool = False) -> Result:
+@checked
+def resume(folder: FolderLike, *, bench: BenchLike | None = None, progress: bool = False) -> Result:
     """Finish an interrupted run in its own folder, without repeating the readings that it has.
 
-    It needs none of the original input files. `bench` takes the place of the run's bench file,
-    as when an address has changed. A finished run is returned as it is.
+    It needs none of the original input files or objects. A finished run is returned as it is.
+
+    Parameters
+    ----------
+    folder
+        The folder or `Result` of `run`, `calibrate` or `measure`.
+    bench
+        A `Bench` or a bench file in place of the run's, as when an address has changed. Only
+        addresses, time-outs and speeds may differ.
+    progress
+        Whether to draw progress bars on standard error.
+
+    Returns
+    -------
+    Result
+        As that of the command which was interrupted.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no run to go on with, or another process is running it.
+    InstrumentError
+        If the instruments are not those that began it, or one has a fault.
     """
-    path = Path(folder)
+    path = take_folder(folder, "folder")
+    other = None if bench is None else Bench.of(bench)
     summary = read_summary(path)
     if not (path / SCRATCH / CALL).exists():
         if summary.get("status") == "done":
@@ -34,7 +64,7 @@ def resume(folder: str | Path, *, bench: Source | None = None, progress: bool = 
         locks.enter_context(owning(path))
         call = Call.load(path / SCRATCH)
         command = _command(call, path)
-        arguments = call.arguments | _other_bench(bench, call)
+        arguments = call.arguments | _other_bench(other, call)
         return command(**arguments, progress=progress)
 
 
@@ -50,7 +80,7 @@ def _finished(summary: dict[str, Any], path: Path) -> Result:
             raise KeyError("shortfall")
     except (LookupError, TypeError, ValueError):
         raise damaged(path / "summary.json", "figures") from None
-    return Result(summary | {"notes": notes}, path)
+    return Result(summary | {"notes": notes}, path, *StoredRun(path).objects())
 
 
 def _command(call: Call, path: Path) -> Callable[..., Result]:
@@ -64,21 +94,24 @@ def _command(call: Call, path: Path) -> Callable[..., Result]:
     return command
 
 
-def _other_bench(source: Source | None, call: Call) -> dict[str, Any]:
+def _other_bench(bench: Bench | None, call: Call) -> dict[str, Any]:
     """The argument that names another bench file, which may differ only in how it is reached."""
-    if source is None:
+    if call.bench_class and type(bench).__name__ != call.bench_class:
+        raise InputError(
+            f"the run began on a {call.bench_class}, which no file describes: "
+            f"go on from Python, with resume(folder, bench={call.bench_class}(...))"
+        )
+    if bench is None:
         return {}
-    before, path = call.arguments["bench"], Bench(source).path
-    then, now = (
-        _what_counts(before.path if isinstance(before, Bench) else before),
-        _what_counts(path),
-    )
+    before, path = call.arguments["bench"], bench.path
+    then = _what_counts(before.path if isinstance(before, Bench) else before)
+    now = _what_counts(bench_file(bench))
     if changed := [key for key in then | now if then.get(key) != now.get(key)]:
         raise InputError(
             f"{path}: {changed[0]} is not what the run began with: "
             "only addresses, time-outs and speeds may change"
         )
-    return {"bench": source}
+    return {"bench": bench}
 
 
 def _what_counts(bench: Path) -> dict[str, Any]:

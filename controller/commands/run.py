@@ -1,7 +1,6 @@
 """The commands that close the loop: run and demo."""
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from ... import configs
@@ -19,12 +18,22 @@ from ...model.errors import InstrumentError, collect_notes, note
 from ...model.formats import api
 from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame
 from ..bench.bench import Bench, array_of
+from ..engine.arguments import (
+    BenchLike,
+    CalibrationLike,
+    SpecLike,
+    command,
+    take_bench,
+    take_calibration,
+    take_spec,
+)
 from ..engine.attempts import resumable
-from ..engine.calibration_identity import load_calibration, stamp
+from ..engine.calibration_identity import keep_calibration, load_calibration, stamp
 from ..engine.session import Session, open_session
-from ..inputs.spec_file import Source, Spec
+from ..inputs.spec_file import Spec
 from ..reports import loop_plots
 from ..reports.calibration_report import drift_figures
 from ..reports.html_report import write_report
@@ -34,29 +43,72 @@ from ..storage.run_folder import RunFolder, check_unused
 from .run_switched import run_switched
 
 
-def demo(*, out: str | Path | None = None, seed: int = 0, progress: bool = False) -> Result:
-    """The whole loop on the virtual bench. Each `seed` is another board."""
+@command
+def demo(*, out: FilePath | None = None, seed: int = 0, progress: bool = False) -> Result:
+    """Run the whole loop on the virtual bench, for a steered beam with a null.
+
+    Parameters
+    ----------
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    seed
+        Which virtual board, each with its own errors.
+    progress
+        Whether to draw progress bars on standard error.
+
+    Returns
+    -------
+    Result
+        As that of `run`.
+    """
     bench = Bench(configs.find("bench-virtual"), seed=seed)
     return run(configs.find("steer-and-null"), bench, out=out, progress=progress)
 
 
 @resumable
 def run(
-    spec: Source,
-    bench: Source | Bench,
+    spec: SpecLike,
+    bench: BenchLike,
     *,
-    calibration: str | Path | None = None,
-    out: str | Path | None = None,
+    calibration: CalibrationLike | None = None,
+    out: FilePath | None = None,
     progress: bool = False,
 ) -> Result:
-    """Design, calibrate, apply, measure and correct; the best state is left applied.
+    """Design, calibrate, apply, measure and correct. The best state is left applied.
 
-    A stored `calibration` takes the place of a new one. If it has drifted, its gains are renewed.
+    Parameters
+    ----------
+    spec
+        A `Goal`, a `Spec`, a spec file, a shipped spec's name, or a `Result` for its run's spec.
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected.
+    calibration
+        A `Calibration`, or the `Result` or folder of `calibrate` or `run` on this bench. It takes
+        the place of a new one; if it has drifted, its gains are renewed.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    progress
+        Whether to draw progress bars on standard error.
+
+    Returns
+    -------
+    Result
+        With the verdict, the `excitation` that the channels apply, the `calibration`, and the
+        `pattern` as it was measured, or None with no positioner.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong, or the calibration is another bench's.
+    InstrumentError
+        If an instrument is missing, silent or reports a fault. The bench is made safe, and
+        `resume` goes on from the readings so far.
     """
     check_unused(out)
     with collect_notes() as notes:
-        loaded = Spec.load(spec)
-        bench = Bench.of(bench)
+        loaded = Spec.load(take_spec(spec))
+        bench = take_bench(bench)
+        calibration = take_calibration(calibration)
         bench.require("receiver")
         goal, model, method = loaded.goal, loaded.equip(array_of(loaded, bench)), loaded.method
         with blame(f"{loaded.path} on {bench.path}"):
@@ -74,6 +126,7 @@ def run(
 
         folder = RunFolder("run", out, notes)
         folder.keep("spec.toml", loaded.path, loaded.files)
+        keep_calibration(folder, calibration)
         try:
             with open_session(bench, folder, progress) as session:
                 if bench.is_tunable and session.frequency_hz != model.frequency_hz:
@@ -105,7 +158,7 @@ def run(
         summary = folder.finish(figures)
         charts = loop_plots.of_run(model, ideal, goal, state, bench.table, summary)
         write_report(folder.path, loaded.path.stem, summary, charts)
-    return Result(summary, folder.path, excitation, state.final)
+    return Result(summary, folder.path, excitation, state.final, state.calibration)
 
 
 def _loop(

@@ -1,5 +1,6 @@
 """The command run, on a bench with switches."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,12 @@ from ...model.formats import api
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
 from ...model.support.csv_tables import write_table
+from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame
 from ...model.units import db
 from ..beams.switching import Switchboard
 from ..bench.bench import Bench
+from ..engine.calibration_identity import belonging
 from ..engine.session import open_session
 from ..inputs.spec_file import Spec
 from ..reports import switch_plots
@@ -35,7 +38,7 @@ def run_switched(
     bench: Bench,
     model: Array,
     design: Excitation,
-    out: str | Path | None,
+    out: FilePath | None,
     progress: bool,
     notes: list[str],
 ) -> Result:
@@ -76,7 +79,8 @@ def run_switched(
     write_report(
         folder.path, spec.path.stem, summary, switch_plots.of_run(corrector, state, summary)
     )
-    return Result(summary, folder.path, best.excitation, best.pattern)
+    known = state.calibration and replace(state.calibration, bench=belonging(bench))
+    return Result(summary, folder.path, best.excitation, best.pattern, known)
 
 
 def _save(state: SwitchState, board: Switchboard, model: Array, folder: Path) -> dict[str, Any]:

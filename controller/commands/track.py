@@ -6,12 +6,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import count
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...calibration.data.calibration import Calibration
+from ...model.arrays.computed_pattern import ComputedPattern
 from ...model.directions import cut
 from ...model.errors import InputError, InstrumentError, collect_notes
 from ...model.formats import api
@@ -19,14 +19,20 @@ from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
 from ...model.plots import chart, pattern_plots
 from ...model.plots.chart import BLUE, GREEN, RED, Chart, dots, line
+from ...model.support.paths import FilePath
 from ...solvers.adaptive.captures import Clipped
 from ...solvers.adaptive.tracker import Fix, Tracker
 from ..beams.radio_capture import calibrate_here, capture, check_tracking, expected_hz, steerer_of
 from ..bench.bench import Bench
+from ..engine.arguments import (
+    BenchLike,
+    CalibrationLike,
+    take_bench,
+    take_calibration,
+)
 from ..engine.attempts import guarded
-from ..engine.calibration_identity import load_calibration, stamp
+from ..engine.calibration_identity import keep_calibration, load_calibration, stamp
 from ..engine.session import Session, open_session
-from ..inputs.spec_file import Source
 from ..reports.html_report import write_report
 from ..reports.result import Result
 from ..storage.run_folder import RunFolder, check_unused
@@ -40,28 +46,60 @@ _TOO_STRONG = "receiver: it clips even through the weakest beam: lower [receiver
 
 @guarded
 def track(
-    bench: Source | Bench,
+    bench: BenchLike,
     *,
     captures: int | None = 1000,
     nulling: bool = True,
-    calibration: str | Path | None = None,
+    calibration: CalibrationLike | None = None,
     watch: Callable[[Fix], None] | None = None,
-    out: str | Path | None = None,
+    out: FilePath | None = None,
     progress: bool = False,
 ) -> Result:
     """Find a source, follow it by monopulse, and null whatever interferes with it.
 
-    It ends after `captures`, or at Ctrl-C, with the last beam applied. `watch` is told each fix.
-    With no `calibration` it first takes one, for which the source must stand still at boresight.
+    It ends with the last beam applied.
+
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected. It
+        needs a radio with two subarrays.
+    captures
+        After how many it ends. With None, only Ctrl-C ends it.
+    nulling
+        Whether to null interferers.
+    calibration
+        A `Calibration`, or the `Result` or folder of `calibrate` or `run` on this bench. With none
+        it first takes one, for which the source must stand still at boresight.
+    watch
+        A function that is told each fix.
+    out
+        The run folder, which must be new or empty. By default it is a new one under runs/.
+    progress
+        Whether to draw progress bars on standard error.
+
+    Returns
+    -------
+    Result
+        With the last beam's `excitation` and predicted `pattern`, and the `calibration`.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong, or the calibration is another bench's.
+    InstrumentError
+        If an instrument is missing, silent or reports a fault. The bench is made safe.
     """
     check_unused(out)
     if captures is not None and captures < 1:
         raise InputError(f"captures should be at least 1, not {captures}")
     with collect_notes() as notes:
-        bench = Bench.of(bench)
+        bench = take_bench(bench)
         check_tracking(bench)
+        calibration = take_calibration(calibration)
         known = load_calibration(calibration, bench) if calibration else None
         folder, history = RunFolder("track", out, notes), _History()
+        keep_calibration(folder, calibration)
         with open_session(bench, folder, progress) as session:
             if known is None:
                 found = calibrate_here(bench, session.measure, session.frequency_hz)
@@ -90,7 +128,9 @@ def track(
         summary = folder.finish({"origin": bench.origin} | history.figures())
         found = history.charts() + ([_pattern(bench, known, excitation)] if excitation else [])
         write_report(folder.path, f"tracking on {bench.path.stem}", summary, found)
-    return Result(summary, folder.path, excitation)
+    array = known.array(bench.array)
+    pattern = ComputedPattern(array, excitation, "predicted") if excitation else None
+    return Result(summary, folder.path, excitation, pattern, known)
 
 
 def _fixes(

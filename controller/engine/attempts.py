@@ -18,6 +18,8 @@ from ..bench.locks import holding
 from ..bench.signals import terminable
 from ..reports.result import Result
 from ..storage.run_folder import ATTEMPT, CALL, SCRATCH, Attempt, RunFolder
+from ..storage.stored_types import takes_files
+from .arguments import command as checked
 from .stored_call import Call
 
 _P = ParamSpec("_P")
@@ -30,7 +32,7 @@ def resumable(command: Callable[_P, Result]) -> Callable[_P, Result]:
     The files named by any parameter whose type includes `Path` are stored with the call.
     """
     signature = inspect.signature(command)
-    paths = [name for name, one in signature.parameters.items() if "Path" in str(one.annotation)]
+    paths = [name for name, one in signature.parameters.items() if takes_files(one)]
 
     @wraps(command)
     def attempted(*args: _P.args, **kwargs: _P.kwargs) -> Result:
@@ -52,8 +54,9 @@ def resumable(command: Callable[_P, Result]) -> Callable[_P, Result]:
         with attempting(Attempt(claim)) as locks:
             return command(*args, **kwargs)
 
-    RESUMABLE.add(attempted)
-    return attempted
+    public = checked(attempted)
+    RESUMABLE.add(public)
+    return public
 
 
 def guarded(command: Callable[_P, Result]) -> Callable[_P, Result]:
@@ -64,7 +67,7 @@ def guarded(command: Callable[_P, Result]) -> Callable[_P, Result]:
         with attempting(Attempt(lambda folder: None)):
             return command(*args, **kwargs)
 
-    return attempted
+    return checked(attempted)
 
 
 @contextmanager

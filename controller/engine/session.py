@@ -19,6 +19,7 @@ from ...model.hardware.codes import Codes
 from ...model.hardware.reading import Reading
 from ...model.units import Complexes
 from ..bench.bench import Bench
+from ..bench.derived_bench_file import bench_file
 from ..bench.signals import unhurried
 from ..storage.journal import Order, Record
 from ..storage.run_folder import RunFolder
@@ -239,12 +240,21 @@ def open_session(bench: Bench, folder: RunFolder, progress: bool) -> Iterator[Se
     folder.facts |= description(bench) | {"settings": settings} | began_with
     folder.on_failure = bench._abandon
     with folder.recording_failure():
-        folder.keep("bench.toml", bench.path, bench.files)
+        keep_bench(folder, bench)
+        if not bench._opens_its_file:
+            note(
+                f"the instruments are a {type(bench).__name__}'s, and inputs/bench.toml names "
+                "those that they stood in for"
+            )
         with bars, bench:
             _check_identities(folder.facts["instruments"], bench)
             _check_gain(folder, bench)
             folder.finish({"status": "running"})  # with the identities, should it be killed
             yield Session(bench, folder, bars)
+
+
+def keep_bench(folder: RunFolder, bench: Bench) -> None:
+    folder.keep("bench.toml", bench_file(bench), bench.files)
 
 
 def is_same(identity: str, other: str) -> bool:

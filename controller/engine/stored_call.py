@@ -1,6 +1,7 @@
 """A command's arguments, stored with copies of the files that they name."""
 
 import json
+import os
 import shutil
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -13,14 +14,19 @@ import numpy as np
 import tomli_w
 
 from ...drivers import addresses
+from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
+from ...model.support.paths import as_path
 from ..bench.bench import Bench
+from ..bench.derived_bench_file import bench_file
 from ..inputs.spec_file import locate
+from ..reports.result import Result
 from ..storage.input_copies import BENCH, INPUTS, SPEC, read_linked
 from ..storage.journal import FILE_NAME as READINGS
 from ..storage.run_folder import CALL, damaged
+from .arguments import file_of
 from .stored_run import COMPANIONS, WEIGHTS
 
 FORMAT_VERSION = 1
@@ -35,6 +41,8 @@ _NO_INPUTS = ("driver", "name", "layout", "mode", "visa", *addresses.KEYS)
 class Call:
     command: str
     arguments: dict[str, Any]
+    bench_class: str | None = None
+    """Where the bench did not connect what its file names, as one of fakes does not."""
 
     def save(self, folder: Path, paths: Collection[str]) -> None:
         """Text in the arguments called `paths` names files. Raises `TypeError` at other objects."""
@@ -43,6 +51,9 @@ class Call:
             name: packer.pack(value, name in paths) for name, value in self.arguments.items()
         }
         stored = {"format_version": FORMAT_VERSION, "command": self.command, "arguments": arguments}
+        bench = self.arguments.get("bench")
+        if isinstance(bench, Bench) and not bench._opens_its_file:
+            stored["bench_class"] = type(bench).__name__
         draft = folder / f"{CALL}.part"
         draft.write_text(json.dumps(stored, indent=2), encoding="utf-8")
         draft.replace(folder / CALL)
@@ -54,7 +65,7 @@ class Call:
             if stored["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{folder / CALL}: was written by a newer beamloop: upgrade it")
             arguments = {name: _unpack(one, folder) for name, one in stored["arguments"].items()}
-            return cls(str(stored["command"]), arguments)
+            return cls(str(stored["command"]), arguments, stored.get("bench_class"))
         except InputError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError):
@@ -72,6 +83,12 @@ class _Packer:
         match value:
             case str() | Path() if (is_path or isinstance(value, Path)) and (path := _find(value)):
                 return {"path": self._copy_argument(path)}
+            case Path():
+                return str(value)
+            case os.PathLike():
+                return self.pack(as_path(value))
+            case Result():
+                return self.pack(value.folder.absolute() if value.folder else value.excitation)
             case None | bool() | int() | float() | str():
                 return value
             case complex():
@@ -82,6 +99,8 @@ class _Packer:
                 return {"array": self.pack(value.tolist())}
             case list() | range():
                 return [self.pack(item, is_path) for item in value]
+            case (_, ModelArray() | None) if is_path:  # as read_weights gives them
+                return self.pack(file_of(value))
             case tuple():
                 return {"tuple": self.pack(list(value), is_path)}
             case dict():
@@ -91,8 +110,12 @@ class _Packer:
             case Excitation():
                 return {"excitation": self.pack([value.weights, value.duty, value.start])}
             case Bench():
-                return {"bench": self.pack([value.path, list(value.roles), value.virtual.seed])}
-        raise TypeError(f"a {type(value).__name__} cannot be stored")
+                return {
+                    "bench": self.pack([bench_file(value), list(value.roles), value.virtual.seed])
+                }
+        if hasattr(value, "__array__"):
+            return self.pack(np.asarray(value))
+        return self.pack(file_of(value))
 
     def _copy(self, *files: Path, folder: str = "") -> str:
         """Copy files side by side. Returns where they are."""

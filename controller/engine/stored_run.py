@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ...calibration.data import switch_csv
+from ...calibration.data.calibration import Calibration
 from ...calibration.data.npz import FILE_NAME as CALIBRATION
+from ...calibration.data.switch_calibration import SwitchCalibration
 from ...calibration.prediction.combined_verdict import settled_by
 from ...calibration.prediction.known_array import KnownArray
 from ...calibration.prediction.predicted_verdict import predict
@@ -19,18 +21,18 @@ from ...model.arrays.base import Array
 from ...model.arrays.model_array import ModelArray
 from ...model.errors import InputError, doubt, note
 from ...model.formats import api
-from ...model.formats.array_table import ArraySpec
 from ...model.goals.goal import Goal
 from ...model.hardware.codes import Codes
 from ...model.hardware.excitation import Excitation
-from ...model.patterns.pattern import Origin
-from ...model.support.toml_tables import blame
+from ...model.patterns.pattern import Origin, Pattern
+from ...model.support.csv_tables import read_table
 from ...model.units import Reals
 from ..inputs.array_shape import check_shape
 from ..inputs.data_file import array_for, placed_like
-from ..inputs.spec_file import Spec
-from ..storage.input_copies import BENCH, INPUTS, SPEC, read_linked
+from ..inputs.spec_file import Spec, array_in, load_spec_or_array, with_goal
+from ..storage.input_copies import BENCH, INPUTS, SPEC
 from ..storage.run_folder import RunFolder, read_summary
+from .calibration_identity import open_calibration, open_switch_calibration
 
 WEIGHTS, CODES = "weights.csv", "codes.csv"
 COMPANIONS = ("summary.json", CALIBRATION, switch_csv.SWITCHES, "element-patterns.csv", CODES)
@@ -132,7 +134,7 @@ class StoredRun:
         if not path.is_file() or self._command == "adapt":  # it took only the array
             return None
         try:
-            return Spec.load(path)
+            return load_spec_or_array(path)
         except InputError as error:
             note(f"the run's spec cannot be reopened, so its goal is not used: {error}")
             return None
@@ -140,7 +142,7 @@ class StoredRun:
     @property
     def spec(self) -> Spec | None:
         """The run's own, which names the copies of its files."""
-        return self._own_spec or (self._source.spec if self._source else None)
+        return with_goal(self._own_spec) or (self._source.spec if self._source else None)
 
     def model(self, placed: ModelArray | None, given: Spec | None = None) -> Array:
         """The array as it was designed, behind its switches. `placed` is of the weights file.
@@ -163,9 +165,9 @@ class StoredRun:
         """The bench's if there was one, and else the spec's."""
         bench, spec = self.folder / INPUTS / BENCH, self._own_spec
         try:
-            kept = _array_in(bench) if bench.is_file() else None
+            kept = array_in(bench) if bench.is_file() else None
             if kept is None:
-                kept = spec.array if spec else _array_in(self.folder / INPUTS / SPEC)
+                kept = spec.array if spec else array_in(self.folder / INPUTS / SPEC)
             if spec and spec.places_elements and not self.is_of_a_bench and placed:
                 return placed_like(kept, placed, spec)
             if kept is None:
@@ -211,7 +213,6 @@ class StoredRun:
 
     def _calibrated(self, model: Array) -> Radiator:
         from ...calibration.loop.pulse_correction import weight_error
-        from .calibration_identity import open_calibration  # it brings in every driver
 
         codes = self.folder / CODES
         if (self.folder / switch_csv.SWITCHES).is_file():
@@ -231,6 +232,22 @@ class StoredRun:
                 errors = known.table.errors(held) / (abs(known.table.weights(held)) + 1e-9)
         return Radiator(model, KnownArray.of(model, known), errors, self)
 
+    def objects(
+        self,
+    ) -> tuple[Excitation | None, Pattern | None, Calibration | SwitchCalibration | None]:
+        """Those of its `Result`, as far as its files can be read."""
+        excitation = pattern = calibration = None
+        with suppress(InputError):
+            excitation = self.weights[0] if self.weights else None
+        with suppress(InputError):
+            pattern = api.read_pattern(self.folder / "pattern.csv", self.summary.get("origin"))
+        with suppress(InputError):
+            if (switches := self.folder / switch_csv.SWITCHES).is_file():
+                calibration = open_switch_calibration(self.folder, len(read_table(switches).lines))
+            else:
+                calibration = open_calibration(self.folder)
+        return excitation, pattern, calibration
+
     def keep(self, folder: RunFolder) -> None:
         """Copy what reopens it into a run that takes its beam, so that this one reopens too."""
         home = folder.path / INPUTS / _SOURCE
@@ -248,13 +265,6 @@ def radiator(run: StoredRun | None, placed: ModelArray | None, given: Spec | Non
         return run.radiator(placed, given)
     array = array_for(placed, given)
     return Radiator(given.equip(array) if given else array)
-
-
-def _array_in(path: Path) -> Array | None:
-    """Only this table is read, so a bench reopens where its drivers are not installed."""
-    table = read_linked(path).get("array") if path.is_file() else None
-    with blame(path):
-        return None if table is None else ArraySpec.parse(table, "array", path.parent).build()
 
 
 def _fitted(kept: Array, placed: ModelArray | None, tuned: bool) -> Array:

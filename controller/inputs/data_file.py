@@ -90,7 +90,9 @@ def placed_like(start: Array | None, placed: ModelArray, spec: Spec) -> ModelArr
 
 
 def _stored_origin(path: Path) -> Origin | None:
-    """A pattern in a run folder is what its run says."""
+    """A pattern is what its file says, or else its run."""
+    if origin := api.stated_origin(path):
+        return origin
     with suppress(OSError, ValueError, KeyError, TypeError):
         origin = json.loads(path.with_name("summary.json").read_text(encoding="utf-8"))["origin"]
         if origin in ("simulated", "predicted"):

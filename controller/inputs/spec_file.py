@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+from pydantic import ValidationError
 
 from ... import configs
 from ...model.analysis.tolerance import Tolerance
@@ -14,21 +16,28 @@ from ...model.formats.array_table import ArraySpec
 from ...model.goals.goal import Goal
 from ...model.hardware.switching_spec import SwitchingSpec
 from ...model.support.lengths import check_bare
+from ...model.support.paths import FilePath, as_path, wrong_type
 from ...model.support.spelling import meant_path
-from ...model.support.toml_tables import Section, blame, unknown
+from ...model.support.toml_tables import Section, blame, describe, unknown
 from ...solvers import geometry, modulation
 from ...solvers.feeds.spec import FeedSpec
-from ...solvers.methods import Method, parse_method
+from ...solvers.methods import Method, default_name, method_type, parse_method
 from ..storage.input_copies import read_linked
+from ..storage.stand_ins import unwritten_array
 
-Source = str | Path
+Source = FilePath
 """A path, or the name of a shipped config."""
 
+OF_A_GOAL = Path("the goal")
+"""The `path` of a spec that has no file."""
+
+_TABLES = ("array", "goal", "method", "switching", "tolerance", "feed")
 _USUAL_SPACINGS = 50  # across an aperture that has no array, such as a dish: up to 200 wavelengths
 
 
 def locate(source: Source) -> Path:
-    path = Path(source)
+    path = as_path(source, "source", "a TOML file or a shipped config's name")
+    source = source if isinstance(source, str) else path
     if path.is_file():
         return path
     names = configs.names()
@@ -73,7 +82,30 @@ def named_files(*values: object) -> Iterator[Path]:
 
 @dataclass(frozen=True)
 class Spec:
-    """A validated spec file. `array` is None where a bench is to supply it."""
+    """A goal, the method that is to reach it, and the array: what a spec file holds.
+
+    `Spec.load` reads one, and `Spec.of` makes one from objects. One that is changed with
+    `dataclasses.replace` is run and stored as it is then.
+
+    Attributes
+    ----------
+    path
+        The file that it came from, if any.
+    array
+        None where a bench is to supply it.
+    goal
+        What the pattern should do.
+    method
+        Its name, seed and options. `method(array, goal)` gives the excitation.
+    tolerance
+        The elements' errors, for a yield.
+    files
+        The data files that the file names.
+    switching
+        The switches and their period, for time modulation.
+    feed
+        The keys of the `[feed]` table.
+    """
 
     path: Path
     array: Array | None
@@ -100,38 +132,164 @@ class Spec:
         return self.method.name in modulation.METHODS
 
     def equip(self, array: Array) -> Array:
-        """The array behind the spec's switches, if it describes any."""
+        """Put an array behind the spec's switches.
+
+        Parameters
+        ----------
+        array
+            Any array, such as a bench's.
+
+        Returns
+        -------
+        Array
+            The same one, if the spec describes no switches.
+        """
         return _equip(array, self.switching)
 
     @classmethod
     def load(cls, source: Source) -> "Spec":
+        """Read a spec file.
+
+        Parameters
+        ----------
+        source
+            A path, or the name of a shipped spec.
+
+        Returns
+        -------
+        Spec
+
+        Raises
+        ------
+        InputError
+            If it is no spec file. The message names the key, and the cure.
+        """
         path = locate(source)
-        tables = read_tables(
-            path, ("array", "goal", "method", "switching", "tolerance", "feed"), "spec"
-        )
-        with blame(path):
-            if "goal" not in tables:
-                raise InputError("[goal] is missing: add it, with at least a beam")
-            layout = (
-                ArraySpec.parse(tables["array"], "array", path.parent)
-                if "array" in tables
-                else None
-            )
-            goal = Goal.parse(tables["goal"], "goal", path.parent)
-            method = parse_method(tables.get("method", {}), goal, path.parent)
-            tolerance = (
-                Tolerance.parse(tables["tolerance"], "tolerance") if "tolerance" in tables else None
-            )
-            switching = (
-                SwitchingSpec.parse(tables["switching"], "switching")
-                if "switching" in tables
-                else None
-            )
-            feed = FeedSpec.check(tables["feed"]) if "feed" in tables else {}
-            array = _equip(layout.build(), switching) if layout else None
-        _check_lengths(method, array)
-        named = tuple(named_files(layout, goal, method))
-        return cls(path, array, method.with_limits(goal), method, tolerance, named, switching, feed)
+        return _parsed(cls, path, read_tables(path, _TABLES, "spec"))
+
+    @classmethod
+    def of(
+        cls,
+        goal: "Goal | Spec | Source",
+        array: Array | None = None,
+        method: str | Method | None = None,
+        **options: Any,
+    ) -> "Spec":
+        """Make a spec from objects, or from another spec with some of its parts replaced.
+
+        Parameters
+        ----------
+        goal
+            A `Goal`; or a `Spec` or a spec file, of which the other parts are kept.
+        array
+            The array to design for. On a bench none is needed.
+        method
+            A name of docs/methods.md, or another spec's `method`. By default it follows from the
+            goal.
+        **options
+            The method's `seed` and options, with their units in their names:
+            `sidelobe_db=-30`. The keys of a `[method]` table are taken too.
+
+        Returns
+        -------
+        Spec
+
+        Raises
+        ------
+        InputError
+            If the method or an option is unknown, or a value is out of range.
+
+        Examples
+        --------
+        >>> from beamloop.model import layouts
+        >>> Spec.of(Goal(beam_deg=20), layouts.line(16), "taylor", sidelobe_db=-30).method.name
+        'taylor'
+        """
+        if isinstance(goal, Goal):
+            spec = cls(OF_A_GOAL, None, goal, Method(name=default_name(goal)), None, ())
+        elif isinstance(goal, Spec):
+            spec = goal
+        else:
+            as_path(goal, "goal", "a Goal, a Spec, a spec file or a shipped spec's name")
+            spec = cls.load(goal)
+        spec = replace(spec, array=spec.array if array is None else array)
+        _check_parts(spec)
+        chosen = _method(spec.method if method is None else method, options)
+        array = None if spec.array is None else spec.equip(spec.array)
+        return replace(spec, array=array, goal=chosen.with_limits(spec.goal), method=chosen)
+
+
+class ArrayAlone(Spec):
+    """A file with an `[array]` and no `[goal]`. Nothing is judged by it."""
+
+
+def load_spec_or_array(source: Source) -> Spec:
+    path = locate(source)
+    tables = read_tables(path, _TABLES, "spec")
+    if "goal" in tables or not ("array" in tables or unwritten_array(path)):
+        return _parsed(Spec, path, tables)
+    return _parsed(ArrayAlone, path, tables | {"goal": {}})
+
+
+def array_in(path: Path) -> Array | None:
+    """Only this table is read, so a bench reopens where its drivers are not installed."""
+    table = read_linked(path).get("array") if path.is_file() else None
+    with blame(path):
+        return None if table is None else ArraySpec.parse(table, "array", path.parent).build()
+
+
+def with_goal(spec: Spec | None) -> Spec | None:
+    return None if isinstance(spec, ArrayAlone) else spec
+
+
+def _parsed(kind: type[Spec], path: Path, tables: dict[str, Any]) -> Spec:
+    with blame(path):
+        if "goal" not in tables:
+            raise InputError("[goal] is missing: add it, with at least a beam")
+        layout = tolerance = switching = None
+        if "array" in tables:
+            layout = ArraySpec.parse(tables["array"], "array", path.parent)
+        goal = Goal.parse(tables["goal"], "goal", path.parent)
+        method = parse_method(tables.get("method", {}), goal, path.parent)
+        if "tolerance" in tables:
+            tolerance = Tolerance.parse(tables["tolerance"], "tolerance")
+        if "switching" in tables:
+            switching = SwitchingSpec.parse(tables["switching"], "switching")
+        feed = FeedSpec.check(tables["feed"]) if "feed" in tables else {}
+        array = layout.build() if layout else unwritten_array(path)
+        array = _equip(array, switching) if array else None
+    _check_lengths(method, array)
+    named = tuple(named_files(layout, goal, method))
+    return kind(path, array, method.with_limits(goal), method, tolerance, named, switching, feed)
+
+
+def _check_parts(spec: Spec) -> None:
+    for name, kind, takes in (
+        ("path", Path, "a Path"),
+        ("array", Array | None, "an Array"),
+        ("goal", Goal, "a Goal"),
+        ("tolerance", Tolerance | None, "a Tolerance"),
+        ("switching", SwitchingSpec | None, "another spec's switching"),
+        ("feed", dict, "a dict with the keys of [feed]"),
+    ):
+        if not isinstance(getattr(spec, name), kind):
+            raise wrong_type(getattr(spec, name), name, takes)
+
+
+def _method(given: object, options: dict[str, Any]) -> Method:
+    if isinstance(given, Method):
+        name, kept = given.name, {key: getattr(given, key) for key in given.model_fields_set}
+    else:
+        name, kept = given, {}
+    if not isinstance(name, str):
+        raise wrong_type(given, "method", "a method's name, or another spec's method")
+    kind = method_type(name)
+    names = {field.validation_alias: key for key, field in kind.model_fields.items()}
+    options = {names.get(key, key): value for key, value in options.items()}
+    try:
+        return kind.model_validate(kept | options | {"name": name})
+    except ValidationError as error:
+        raise InputError(describe(error, "method")) from None
 
 
 def _check_lengths(method: Method, array: Array | None) -> None:

@@ -9,11 +9,10 @@ import secrets
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
-from pathlib import Path
 from socketserver import TCPServer
 from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
@@ -21,7 +20,7 @@ from urllib.parse import parse_qs, urlsplit
 from ...model.errors import InputError
 from ..bench.bench import Bench
 from ..bench.signals import uninterruptible
-from ..inputs.spec_file import Source
+from ..engine.arguments import BenchLike, CalibrationLike, command, take_calibration
 from .clients import Clients, NotInControl
 
 _MOST_BYTES = 4096
@@ -39,6 +38,7 @@ class Console:
         shown = platform.node() if host == _ANYWHERE else host
         self.url = f"http://{shown}:{self._server.server_port}/?token={self._server.token}"
         self._clients = clients
+        self._loan = ExitStack()
         threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
         clients.thread.thread.start()
 
@@ -49,7 +49,7 @@ class Console:
 
     def close(self) -> None:
         """The bench is left safe, with every channel muted; else `InstrumentError` says so."""
-        with uninterruptible():  # a second Ctrl-C must wait
+        with uninterruptible(), self._loan:  # a second Ctrl-C must wait
             self._server.shutdown()
             self._server.server_close()
             self._clients.thread.close(timeout_s=60)
@@ -61,17 +61,45 @@ class Console:
         self.close()
 
 
+@command
 def console(
-    bench: Source = "bench-phaser-virtual",
+    bench: BenchLike = "bench-phaser-virtual",
     *,
-    calibration: str | Path | None = None,
+    calibration: CalibrationLike | None = None,
     host: str = "127.0.0.1",
     port: int = 0,
 ) -> Console:
-    """Serve the live page of a bench. With no `calibration` it first takes one, at boresight."""
+    """Serve the live page of a bench, which steers, tracks and nulls.
+
+    Parameters
+    ----------
+    bench
+        A `Bench`, a bench file, or a shipped bench's name. A connected one stays connected.
+    calibration
+        A `Calibration`, or the `Result` or folder of `calibrate` or `run` on this bench. With none
+        it first takes one, at boresight.
+    host
+        The address to listen on: 127.0.0.1 for this computer, or 0.0.0.0 for any.
+    port
+        The TCP port; 0 takes a free one.
+
+    Returns
+    -------
+    Console
+        It serves until it is closed, or its `with` block ends. Its `url` has the page's token.
+
+    Raises
+    ------
+    InputError
+        If an argument or a file is wrong, or the port cannot be had.
+    """
     if not host:
         raise InputError(f"give a host: 127.0.0.1 for this computer, or {_ANYWHERE} for any")
-    return Console(Clients(Bench(bench), calibration), host, port)
+    with ExitStack() as loan:
+        lent = loan.enter_context(Bench.of(bench)._lent())
+        served = Console(Clients(lent, take_calibration(calibration)), host, port)
+        served._loan = loan.pop_all()
+    return served
 
 
 class _Server(ThreadingHTTPServer):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...calibration.data.calibration import Calibration
+from ...calibration.data.switch_calibration import SwitchCalibration
 from ...model.hardware.excitation import Excitation
 from ...model.patterns.pattern import Pattern
 from ...model.plots.chart import figure_of
@@ -36,7 +37,7 @@ class Result:
     folder: Path | None
     excitation: Excitation | None = None
     pattern: Pattern | None = None
-    calibration: Calibration | None = None
+    calibration: Calibration | SwitchCalibration | None = None
 
     @property
     def goal_met(self) -> bool | None:

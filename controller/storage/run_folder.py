@@ -19,8 +19,10 @@ from typing import Any
 from ... import __version__
 from ...drivers.protocols import LinkError
 from ...model.errors import InputError, InstrumentError, ReadingsError
+from ...model.support.paths import FilePath, as_path
 from ...model.support.spelling import meant_path
 from .journal import Journal
+from .stand_ins import spoken
 from .stored_types import RunFacts, wrong_key
 
 FORMAT_VERSION = 1
@@ -46,13 +48,17 @@ ATTEMPT: ContextVar[Attempt | None] = ContextVar("attempt", default=None)
 
 def new_summary(command: str, figures: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     header = {"format_version": FORMAT_VERSION, "beamloop": __version__, "command": command}
-    return header | {"status": "done", "goal_met": None} | figures | {"notes": notes}
+    spoken_notes = [spoken(note) for note in notes]
+    return header | {"status": "done", "goal_met": None} | figures | {"notes": spoken_notes}
 
 
-def check_unused(out: str | Path | None) -> None:
-    if out is not None and (path := Path(out)).exists() and (path.is_file() or any(path.iterdir())):
+def check_unused(out: FilePath | None) -> None:
+    if out is None:
+        return
+    path = as_path(out, "out", "the path of a new folder")
+    if path.exists() and (path.is_file() or any(path.iterdir())):
         raise InputError(
-            f"{out}: already exists, and a run is never overwritten: give another --out"
+            f"{path}: already exists, and a run is never overwritten: give another --out"
         )
 
 
@@ -85,7 +91,7 @@ def damaged(path: Path, what: str) -> InputError:
 class RunFolder:
     """A new folder: `out`, or else a unique one under runs/. Under `resume`, the earlier one."""
 
-    def __init__(self, command: str, out: str | Path | None, notes: list[str]) -> None:
+    def __init__(self, command: str, out: FilePath | None, notes: list[str]) -> None:
         self._command, self._notes, self._failure = command, notes, None
         now, attempt = datetime.now().astimezone(), ATTEMPT.get()
         attempt = attempt if attempt and attempt.folder is None else None
@@ -121,6 +127,7 @@ class RunFolder:
         """Copy an input file under `name`, and the files that it names under their own."""
         inputs = self.path / "inputs"
         if not ("resumed" in self.facts and (inputs / name).exists()):
+            (inputs / name).parent.mkdir(exist_ok=True)
             _copy(path, inputs / name)
         for file in named:
             names = (file.name if n == 1 else f"{file.stem}-{n}{file.suffix}" for n in count(1))
@@ -157,7 +164,7 @@ class RunFolder:
         with suppress(OSError):
             for draft in self.path.glob("*.part"):
                 draft.unlink()
-            self.finish({"status": status, "error": status if stopped else str(error)})
+            self.finish({"status": status, "error": status if stopped else spoken(error)})
         advice = [f"the {self.sweeps} readings so far are in {self.journal.path}"] * (
             self.sweeps > 0
         )
@@ -177,12 +184,13 @@ class RunFolder:
 
 def quoted(path: Path) -> str:
     """As it is typed in this system's shell. That of Windows knows no single quotes."""
-    return subprocess.list2cmdline([path]) if sys.platform == "win32" else shlex.quote(str(path))
+    text = spoken(path)
+    return subprocess.list2cmdline([text]) if sys.platform == "win32" else shlex.quote(text)
 
 
-def _make(out: str | Path | None, stem: str) -> Path:
+def _make(out: FilePath | None, stem: str) -> Path:
     check_unused(out)
-    path, numbers = Path(out or stem), count(2)
+    path, numbers = as_path(out or stem), count(2)
     while True:
         try:
             # Only one process can make this, so two runs never share a folder.

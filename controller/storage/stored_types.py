@@ -1,6 +1,7 @@
-"""Whether what was stored is still of the kind that beamloop wrote, after a user's edit."""
+"""Whether arguments are of their kinds, and what was stored is still so after a user's edit."""
 
 import inspect
+import os
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from numbers import Number
@@ -18,6 +19,11 @@ from pydantic import (
     PositiveInt,
     ValidationError,
 )
+
+from ...model.support.paths import wrong_type
+
+_UNUSED_IF_NONE = ("points", "seed")  # callers pass None for these, where they play no part
+_WORDS = {int: "a whole number", float: "a number", str: "a string"}
 
 
 class _Facts(BaseModel):
@@ -72,14 +78,41 @@ def fits_command(arguments: dict[str, Any], command: Callable[..., Any]) -> bool
     return all(_fits(value, hints.get(name, Any)) for name, value in arguments.items())
 
 
+def takes_files(parameter: inspect.Parameter) -> bool:
+    return "Path" in str(parameter.annotation)
+
+
+def check_arguments(signature: inspect.Signature, arguments: dict[str, Any]) -> None:
+    """Refuse a wrong type where no file is taken. Those that take one are checked as they open."""
+    for name, value in arguments.items():
+        parameter = signature.parameters[name]
+        if takes_files(parameter) or (value is None and name in _UNUSED_IF_NONE):
+            continue
+        if not _fits(value, parameter.annotation):
+            raise wrong_type(value, name, _in_words(parameter.annotation))
+
+
+def _in_words(hint: Any) -> str:
+    origin, parts = get_origin(hint), get_args(hint)
+    if origin in (Union, UnionType):
+        return " or ".join(_in_words(part) for part in parts if part is not type(None))
+    if origin is tuple:
+        return f"{len(parts)} numbers"
+    if origin is Callable:
+        return "a function"
+    return _WORDS.get(hint) or f"{'an' if hint.__name__[0] in 'AEIOU' else 'a'} {hint.__name__}"
+
+
 def _fits(value: Any, hint: Any) -> bool:
     """As leniently as a Python caller is treated: any number, any path, any sequence."""
     origin = get_origin(hint)
     parts = get_args(hint)
     if origin in (Union, UnionType):
         return any(_fits(value, part) for part in parts)
+    if origin in (os.PathLike, np.ndarray, Callable):
+        return isinstance(value, origin)
     if origin in (tuple, list, Sequence):
-        if not isinstance(value, tuple | list | np.ndarray):
+        if not (isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim)):
             return False
         is_fixed = origin is tuple and ... not in parts
         if is_fixed and len(value) != len(parts):
@@ -87,6 +120,6 @@ def _fits(value: Any, hint: Any) -> bool:
         return all(any(_fits(item, part) for part in parts) for item in value)
     if hint is bool or hint is Any or not isinstance(hint, type):
         return True
-    if hint in (int, float):
+    if hint in (int, float, complex):
         return isinstance(value, Number | np.ndarray)
     return isinstance(value, str | Path if hint in (str, Path) else hint)

@@ -238,7 +238,7 @@ def edited(stored, keys, value):
         ("interrupted/resume/call.json", "arguments.bench", ...),
         ("interrupted/resume/call.json", "arguments.step_deg", "5"),
         ("interrupted/resume/call.json", "arguments.band_hz", [9e9]),
-        ("interrupted/resume/call.json", "arguments.beam", [1]),
+        ("interrupted/resume/call.json", "arguments.beam", [None]),
     ],
 )
 def test_an_edited_run_is_refused_and_keeps_its_readings(typed, stored, file, keys, value):

@@ -262,7 +262,11 @@ def test_a_folder_that_the_bench_file_names_goes_with_the_run(interrupt):
     interrupt(3, measure, bench_file("bench-virtual", array=array), Codes([127] * 2, 0), **SCAN)
     shutil.rmtree("cuts")
     assert resume("run").summary["sweeps"] == 11
-    assert {path.name for path in Path("run/inputs").iterdir()} == {"bench.toml", "cuts"}
+    assert {path.name for path in Path("run/inputs").iterdir()} == {
+        "bench.toml",
+        "beam.csv",
+        "cuts",
+    }
 
 
 def test_a_design_that_was_synthesised_round_a_dead_element_goes_on_as_that_beam(interrupt):

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays.base import Array
-from ..arrays.measured_array import MeasuredArray
-from ..arrays.model_array import ModelArray
 from ..directions import Directions, cut, spherical
 from ..hardware.excitation import Excitation
+from ..patterns.pattern import Origin, Pattern
 from ..units import Complexes
-from .pattern import Origin, Pattern
+from .base import Array
+from .measured_array import MeasuredArray
+from .model_array import ModelArray
 
 _PER_BEAMWIDTH = 6  # samples; a sidelobe is half as wide, so its top is missed by under 1 dB
 _STEPS_DEG = (0.25, 1.0)  # the finer one puts half a million directions on a hemisphere
