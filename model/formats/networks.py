@@ -34,7 +34,7 @@ def networks_in(source: Any) -> list["Network"]:
     if isinstance(source, Mapping):
         items = list(source.values())
     elif isinstance(source, list | tuple | NetworkSet):
-        items = list(source)
+        items = [source[index] for index in range(len(source))]
     else:
         items = [source]
     return items if all(isinstance(item, Network) for item in items) else []
