@@ -14,11 +14,22 @@ from .fakes import FakeBeamformer, FakePositioner, FakeReceiver, FakeSwitch
 
 
 class FakeBench(Bench):
-    """Any bench file, with a fake in each role, so that none of its addresses is used.
+    """Any bench, with a fake in each role, so that none of its addresses is used.
 
-    The receiver reads the carrier of the ideal array, with no error and no noise. `fakes` has
-    the instruments by role, before and after the `with` block too.
+    The receiver reads the carrier of the ideal array, with no error and no noise.
 
+    Parameters
+    ----------
+    source
+        A `Bench`, a bench file, or the name of a shipped one.
+
+    Attributes
+    ----------
+    fakes
+        The instruments by role, before and after the `with` block too.
+
+    Examples
+    --------
     >>> from beamloop.model import Codes
     >>> with FakeBench("bench-vna") as bench:
     ...     bench.beamformer.apply(Codes(gain=[127] * 8, phase=0))
@@ -33,7 +44,8 @@ class FakeBench(Bench):
         self.fakes: dict[str, Any] = {r: self._fake(r) for r in ROLES if r in self.settings}
 
     def _fake(self, role: str) -> object:
-        settings, count = self.settings[role], len(self.array)
+        settings = self.settings[role]
+        count = len(self.array)
         if role == "beamformer":
             return FakeBeamformer(self.table)
         if role == "receiver":

@@ -32,7 +32,9 @@ class Clients:
             bench.require(role)
         if not isinstance(bench.array, ModelArray):
             raise InputError(f"{bench.path}: the console needs an [array] with positions")
-        self._bench, self._model, radio = bench, bench.array, bench.settings["receiver"]
+        self._bench = bench
+        self._model = bench.array
+        radio = bench.settings["receiver"]
         self.thread = BenchThread(
             bench, load_calibration(calibration, bench) if calibration else None
         )
@@ -47,7 +49,9 @@ class Clients:
                 if can_track(bench) or preset["controls"]["mode"] == "scan"
             },
         }
-        self._lock, self._holder, self._heard_at = threading.Lock(), None, 0.0
+        self._lock = threading.Lock()
+        self._holder = None
+        self._heard_at = 0.0
         self._preset: str | None = None
 
     def _holds(self, client: str) -> bool:
@@ -81,7 +85,7 @@ class Clients:
         elif action == "controls":
             self._set(request)
         elif action == "preset":
-            self._teach(str(request.get("name")))
+            self._apply_preset(str(request.get("name")))
         else:
             self._move(Move.parse(request))
 
@@ -92,7 +96,7 @@ class Clients:
                 check_tracking(self._bench)
             self.thread.controls = controls
 
-    def _teach(self, name: str) -> None:
+    def _apply_preset(self, name: str) -> None:
         if name not in PRESETS:
             raise InputError(unknown("preset", name, PRESETS))
         self._set(PRESETS[name]["controls"])

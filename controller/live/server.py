@@ -106,7 +106,9 @@ class _Server(ThreadingHTTPServer):
     allow_reuse_address = sys.platform != "win32"  # there it would share a port that is in use
 
     def __init__(self, clients: Clients, host: str, port: int) -> None:
-        self.clients, self.token, self._host = clients, secrets.token_urlsafe(24), host
+        self.clients = clients
+        self.token = secrets.token_urlsafe(24)
+        self._host = host
         self.page, self.policy = _page()
         super().__init__((host, port), _Handler)
 
@@ -132,7 +134,8 @@ class _Server(ThreadingHTTPServer):
 
 def _page() -> tuple[bytes, str]:
     """One file, and a policy under which nothing runs but its own script and style."""
-    page, policy = _text("page.html"), "default-src 'none'; connect-src 'self'; img-src data:"
+    page = _text("page.html")
+    policy = "default-src 'none'; connect-src 'self'; img-src data:"
     for tag, names in (("style", ["page.css"]), ("script", ["plot.js", "page.js"])):
         text = "".join(map(_text, names))
         digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
@@ -180,9 +183,12 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _admitted(self) -> str | None:
         """The name that the client goes by; None if it is refused, and has been told."""
-        address, host = urlsplit(self.path), self.headers.get("Host", "")
-        self._route, query = address.path, parse_qs(address.query)
-        origin, token = self.headers.get("Origin"), query.get("token", [""])[0]
+        address = urlsplit(self.path)
+        host = self.headers.get("Host", "")
+        self._route = address.path
+        query = parse_qs(address.query)
+        origin = self.headers.get("Origin")
+        token = query.get("token", [""])[0]
         if not self.server.is_own(host) or origin not in (None, f"http://{host}"):
             why = "only the console's own page may ask"
         elif not secrets.compare_digest(token.encode(), self.server.token.encode()):

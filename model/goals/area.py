@@ -108,7 +108,8 @@ class Area(Section):
             mask &= _between(theta_of(directions), self.theta_deg)
         if self.in_uv:
             mask &= directions[..., 2] >= -EDGE
-        u, v = directions[..., 0], directions[..., 1]
+        u = directions[..., 0]
+        v = directions[..., 1]
         if self.beyond is not None:
             mask &= np.hypot(u - beam[0], v - beam[1]) >= self.beyond - EDGE
         if self.side:

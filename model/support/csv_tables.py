@@ -123,10 +123,12 @@ def parse_table(path: Path, text: str, unnamed: Sequence[str] = ()) -> Table:
         if len([cell for cell in rows[0][1] if cell]) != len(unnamed):
             raise InputError(f"{path}: no header: add a first row that names the columns")
         note(f"{path.name}: with no header, the columns are taken as {' and '.join(unnamed)}")
-        rows, first = [(0, list(unnamed)), *rows], 1
+        rows = [(0, list(unnamed)), *rows]
+        first = 1
     # The header is the row above the data with the most names; a title or a comment has fewer.
     top = max(range(first), key=lambda index: (_count_names(rows[index][1]), index))
-    header, between = rows[top][1], rows[top + 1 : first]
+    header = rows[top][1]
+    between = rows[top + 1 : first]
     # Between header and data, a row with no digits gives units; any other is checked as data.
     units = [cells for _, cells in between if not re.search(r"\d", "".join(cells))]
     names = _column_names(header, units[0] if units else [])
@@ -191,9 +193,11 @@ def _count_names(cells: list[str]) -> int:
 
 def _column_names(header: list[str], units: list[str]) -> list[str]:
     """A name that comes again is numbered, from 2."""
-    names, seen = [], Counter[str]()
+    names = []
+    seen = Counter[str]()
     for cell, unit in zip(header, units + [""] * len(header), strict=False):
-        name, unit = _column_name(cell), unit.strip("()[] ")
+        name = _column_name(cell)
+        unit = unit.strip("()[] ")
         if name and _UNIT.fullmatch(unit) and not name.endswith(_column_name(unit)):
             name += f"_{_column_name(unit)}"
         seen[name] += 1

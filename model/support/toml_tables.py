@@ -58,7 +58,27 @@ class Section(BaseModel):
 
     @classmethod
     def parse(cls, table: Any, name: str = "", folder: Path = Path()) -> Self:
-        """Validate the table `[name]` of a file whose relative paths start at `folder`."""
+        """Check a table of a TOML file, and build the object that it describes.
+
+        Parameters
+        ----------
+        table
+            Its keys and values, as a file has them: `beam`, and not `beam_deg`.
+        name
+            The table's name in the file, for messages.
+        folder
+            Where its relative paths start.
+
+        Returns
+        -------
+        Section
+            An instance of this class.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown or missing, or a value is wrong. It names the key.
+        """
         try:
             return cls.model_validate(table, context={"folder": folder})
         except ValidationError as error:
