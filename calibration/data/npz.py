@@ -59,8 +59,9 @@ def _fields(path: Path, stored: Mapping[str, Any]) -> dict[str, Any]:
             f"{path}: format version {header['format_version']} is newer than this "
             f"beamloop's {FORMAT_VERSION}: upgrade beamloop"
         )
+    sigma = stored["table_sigma"]  # a table that has none stores one NaN
     return {
-        "table": StateTable(stored["table_gains"].astype(complex), stored["table_sigma"]),
+        "table": StateTable(stored["table_gains"].astype(complex), sigma if sigma.ndim else None),
         **{name: stored[name] for name in _PLAIN},
         "sigma": header["sigma"],
         "probes": _rebuilt(ChannelSamples, "probe", stored),

@@ -229,8 +229,10 @@ def beam_file(path: Path) -> Path:
         )
     if not path.is_dir():
         return path
-    is_run(path)  # it refuses a newer format
-    return path / (CODES if (path / CODES).exists() else WEIGHTS)
+    file = path / (CODES if (path / CODES).exists() else WEIGHTS)
+    if is_run(path) and not file.exists():  # it also refuses a newer format
+        raise InputError(f"{path}: this run has no {CODES} and no {WEIGHTS}, so it is no beam")
+    return file
 
 
 def _read(path: Path) -> tuple[Excitation | Codes | Spec, Path]:

@@ -93,8 +93,8 @@ def _damaged_part(calibration: Calibration) -> str | None:
         return "sigma"
     if not np.isfinite(table.gains).all():
         return "table_gains"
-    sigma = np.asarray(table.sigma)  # a table that has none stores one NaN
-    if sigma.ndim and (sigma.shape != table.gains.shape or np.isnan(sigma).any()):
+    sigma = table.sigma
+    if sigma is not None and (sigma.shape != table.gains.shape or np.isnan(sigma).any()):
         return "table_sigma"
     angles = len(calibration.angles_deg)
     if not angles or calibration.patterns.shape != (angles, len(table)):
@@ -147,6 +147,10 @@ def load_calibration(path: str | Path, bench: Bench, kind: type[_Kind] = Calibra
 
 def calibration_file(calibration: Calibration | SwitchCalibration) -> Path:
     """A stand-in: a folder such as `calibrate` writes."""
+    try:
+        json.dumps(calibration.bench)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the calibration: its bench cannot be stored: {error}") from None
     folder = stand_ins().new_folder() / _COPY
     folder.mkdir()
     if isinstance(calibration, Calibration):

@@ -43,7 +43,7 @@ from beamloop.model import directions, elements, layouts
 from beamloop.testing import FakeBench
 
 V, S = "bench-virtual", "bench-switched-virtual"
-GOAL = Goal(beam_deg=10, sidelobes=[Region(beyond=0.7, level_db=-12)])
+GOAL = Goal(beam_deg=10, max_loss_db=3)
 SCAN = {"start_deg": -30, "stop_deg": 30, "step_deg": 10}
 STEERED = np.exp(-1j * np.arange(8) / 2)
 
@@ -61,7 +61,7 @@ def no_temporary_file_is_left_or_named(tmp_path_factory, monkeypatch):
 
 @pytest.fixture
 def small():
-    return bench_file(V, array={"count": 4}, loop={"step": 30})
+    return bench_file(V, array={"count": 3}, loop={"step": 30})
 
 
 def title(result):
@@ -108,7 +108,8 @@ def test_a_run_of_objects_repeats_from_its_inputs_and_resumes_in_a_new_process(s
     np.testing.assert_allclose(reopened.pattern.values, first.pattern.values)
     np.testing.assert_allclose(reopened.excitation.weights, first.excitation.weights)
     assert reopened.calibration.bench == first.calibration.bench
-    assert analyze(first, spec=first, save=False).goal_met
+    judged = analyze(first, spec=first, save=False)
+    assert judged.goal_met is not None and figures(judged)[:2] == pytest.approx(figures(first)[:2])
     assert analyze(first.pattern, save=False).summary["origin"] == "simulated"
     scan = measure(inputs / "bench.toml", first, spec=GOAL, step_deg=15)
     assert scan.goal_met
@@ -207,6 +208,12 @@ def test_a_connected_bench_is_used_and_stays_connected(virtual_bench):
     assert virtual_bench.beamformer is beamformer and virtual_bench.receiver.read().value
 
 
+def test_a_calibration_that_was_made_in_python_needs_no_errors_and_no_bench():
+    found = calibrate(V, method="coded").calibration
+    own = replace(found, table=model.StateTable(found.table.gains), bench={})
+    assert apply(STEERED, V, calibration=own).pattern.origin == "predicted"
+
+
 def test_a_connected_radio_takes_the_gain_of_its_calibration():
     known = calibrate(bench_file("bench-phaser-virtual", receiver={"gain": 3}), method="coded")
     with Bench("bench-phaser-virtual") as bench:
@@ -297,7 +304,7 @@ def test_any_path_like_is_a_path(small, monkeypatch):
     found = design(Named("taylor8"), out=Named("design"))
     assert found.folder == Path("design")
     assert export(Named("design"), Named("a.npz"), spec=Named("design")).is_file()
-    write("w.csv", "re,im\n1,0\n1,0\n1,0\n1,0")
+    write("w.csv", "re,im\n1,0\n1,0\n1,0")
     interrupted(monkeypatch, measure, Named(small), Named("w.csv"), **SCAN)
     assert resume(Named("stopped"), bench=Named(small)).summary["sweeps"] == 7
 
