@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import ConfigDict
 
+from ..model.analysis.arguments import check_array, check_goal
 from ..model.analysis.goal_checks import Checks
 from ..model.arrays.base import Array
 from ..model.arrays.model_array import ModelArray
@@ -23,6 +24,8 @@ def check_size(array: Array, most: int) -> None:
 
 
 def check_problem(array: Array, goal: Goal, most: int = MAX_DENSE) -> None:
+    check_array(array)
+    check_goal(goal)
     check_size(array, most)
     if goal.coverage is not None:
         raise InputError('this method cannot hold a coverage region: use the method "shaped"')

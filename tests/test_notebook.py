@@ -10,6 +10,7 @@ import pytest
 from helpers import NEC, ROOT
 
 from beamloop import (
+    Bench,
     Calibration,
     Excitation,
     Goal,
@@ -27,6 +28,7 @@ from beamloop import (
 from beamloop.model import (
     Tolerance,
     estimate_yield,
+    evaluate_pattern,
     read_element_patterns,
     read_weights,
     write_weights,
@@ -61,6 +63,10 @@ def test_a_repr_is_one_short_line_that_says_what_it_is():
         "<Excitation: 2 elements, amplitude 1 to 2, phase 0 to 90°, duty 0.5>": Excitation(
             [1, 2j], 0.5
         ),
+        "<Bench bench-vna: 8 elements, vna, adar1000, rotctld>": Bench("bench-vna"),
+        "<StateTable: 8 channels, 128 gain codes, 128 phase codes, 2 attenuator states>": Bench(
+            "bench-vna"
+        ).table,
         "<Result: Done>": Result({"goal_met": None}, None),
     }
     assert [repr(shown) for shown in expected.values()] == list(expected)
@@ -158,6 +164,21 @@ def test_plain_weights_are_an_excitation():
     assert read_weights("weights.csv")[0].weights.tolist() == weights
     with pytest.raises(InputError, match="an Excitation, or one number for each element"):
         evaluate(LINE, "weights.csv")
+
+
+@pytest.mark.parametrize(
+    ("call", "taken"),
+    [
+        (lambda: evaluate("line.toml", [1]), "array: takes an Array"),
+        (lambda: evaluate(LINE, np.ones(8), "taylor8"), "goal: takes a Goal"),
+        (lambda: evaluate_pattern("pattern.csv"), "pattern: takes a Pattern"),
+        (lambda: convex(Goal(), LINE), "array: takes an Array"),
+        (lambda: LINE.pattern(np.ones(8), cut(ANGLES)).plot(Goal()), "chart: takes a part"),
+    ],
+)
+def test_a_wrong_object_is_told_what_is_taken(call, taken):
+    with pytest.raises(InputError, match=taken):
+        call()
 
 
 @pytest.mark.parametrize("angles", [[0, 10, 20.0], [0, 10], ANGLES, np.zeros(3), 15, "wide"])

@@ -38,6 +38,7 @@ from ...model.patterns.pattern import Origin
 from ...model.support.lengths import Length, note_bare
 from ...model.support.paths import as_path, wrong_type
 from ...model.support.toml_tables import Section, blame
+from ...model.units import counted
 from ..inputs.array_shape import check_shape
 from ..inputs.spec_file import Source, Spec, locate, named_files, read_tables
 from .locks import reserving
@@ -196,6 +197,13 @@ class Bench:
             yield self
         finally:
             self.roles, self.checks, self.settings = own
+
+    def __repr__(self) -> str:
+        drivers = dict.fromkeys(settings.driver for settings in self.settings.values())
+        parts = [counted(len(self.array), "element"), *drivers]
+        if self.is_connected:
+            parts.append("connected")
+        return f"<{type(self).__name__} {self.path.stem}: {', '.join(parts)}>"
 
     @property
     def is_connected(self) -> bool:

@@ -17,6 +17,7 @@ from ..peaks.operating_range import OperatingPoint
 from ..peaks.peak_search import survey
 from ..units import FLOOR_DB, Complexes, db
 from . import judging
+from .arguments import check_array, check_goal
 from .figures import (
     Metrics,
     harmonic_of,
@@ -68,6 +69,8 @@ def evaluate(array: Array, excitation: Excitation | ArrayLike, goal: Goal | None
     >>> round(evaluate(layouts.line(10), [1] * 10).directivity_dbi, 6)
     10.0
     """
+    check_array(array)
+    check_goal(goal, is_optional=True)
     excitation = Excitation.of(excitation)
     weights = array.drive(excitation, harmonic_of(goal))
     amplitudes = np.abs(weights[array.live])

@@ -10,8 +10,10 @@ from ..directions import in_cut
 from ..errors import InputError
 from ..goals.goal import Goal
 from ..patterns.pattern import Pattern
+from ..support.paths import wrong_type
 from ..units import Mask, Reals, db
 from . import judging
+from .arguments import check_goal
 from .figures import Metrics, harmonic_of, lobes_margins, shape_of, sideband_margins, with_levels
 from .goal_checks import Checks
 from .limits import LOBES, in_one_pattern, method_limits_db
@@ -48,6 +50,9 @@ def evaluate_pattern(
     InputError
         If the pattern is zero everywhere, or has several harmonics but not the goal's.
     """
+    if not isinstance(pattern, Pattern):
+        raise wrong_type(pattern, "pattern", "a Pattern, as `read_pattern` gives")
+    check_goal(goal, is_optional=True)
     swept_hz = np.array([frequency_hz or 0 for frequency_hz in pattern.frequencies_hz])
     own_hz = array.frequency_hz if array else None
     own = int(np.abs(swept_hz - own_hz).argmin()) if own_hz else 0

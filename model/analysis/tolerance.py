@@ -16,6 +16,7 @@ from ..hardware.excitation import Excitation
 from ..support.parallel_search import as_many
 from ..support.toml_tables import Count, Number, Section, Seed
 from ..units import FLOOR_DB, Complexes, Reals, amplitude
+from .arguments import check_array, check_goal
 from .goal_checks import TOLERANCE_DB, Checks, least_margin_db
 
 _Spread = Annotated[Number, Field(ge=0)]
@@ -105,6 +106,8 @@ def estimate_yield(
     Yield
         `fraction` is the share of trials that meet the goal, and `interval` its 95% bounds.
     """
+    check_array(array)
+    check_goal(goal)
     goal = goal.model_copy(update={"weight_error_db": None})  # the trials are the errors
     checks = Checks(array, goal)
     weights = array.drive(excitation, goal.harmonic)

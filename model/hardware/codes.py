@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..units import Complexes, Integers, Reals
+from ..units import Complexes, Integers, Reals, counted
 
 
 class Codes:
@@ -51,7 +51,7 @@ class Codes:
         return f"Codes({', '.join(str(column.tolist()) for column in self.rows.T)})"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class StateTable:
     """The complex gain of each code of each channel, nominal or measured.
 
@@ -71,6 +71,13 @@ class StateTable:
     sigma: Reals | None = None
 
     MUTED = -1
+
+    def __repr__(self) -> str:
+        attenuators, gains, phases = self.shape
+        codes = (
+            f"{gains} gain codes, {phases} phase codes, {counted(attenuators, 'attenuator state')}"
+        )
+        return f"<StateTable: {counted(len(self), 'channel')}, {codes}>"
 
     def __len__(self) -> int:
         return len(self.gains)

@@ -111,16 +111,16 @@ class Pattern:
         frequencies = [self.frequencies_hz[frequency]]
         return Pattern(self.directions, values, self.origin, frequencies, [harmonic])
 
-    def plot(self, goal: "Goal | None" = None, *, chart: str | None = None) -> "Figure":
+    def plot(self, chart: str | None = None, *, goal: "Goal | None" = None) -> "Figure":
         """Draw the level against angle at the first frequency, as a report does.
 
         Parameters
         ----------
-        goal
-            Its regions and nulls are drawn too, and levels are then relative to its beam.
         chart
             Another chart, by a part of its title: "polar", "u-v" for a pattern over two axes,
             "harmonics" or "band". A wrong one is answered with the titles that there are.
+        goal
+            Its regions and nulls are drawn too, and levels are then relative to its beam.
 
         Returns
         -------

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError
+from ..support.paths import wrong_type
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -53,10 +54,12 @@ class Chart:
 
 def figure_of(charts: Sequence[Chart], title: str | None, owner: str) -> "Figure":
     """The first chart, or the first whose title contains `title`, in any letter case."""
+    if not isinstance(title, str | None):
+        raise wrong_type(title, "chart", "a part of a chart's title")
     if not charts:
         raise InputError(f"{owner} has nothing to plot")
     for chart in charts:
-        if title is None or str(title).lower() in chart.title.lower():
+        if title is None or title.lower() in chart.title.lower():
             return chart.figure()
     titles = ", ".join(f'"{chart.title}"' for chart in charts)
     raise InputError(f'{owner} has no chart "{title}": it has {titles}')

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..analysis.arguments import check_goal
 from ..directions import in_cut
 from ..goals.goal import Goal
 from ..patterns.pattern import Pattern
@@ -15,6 +16,7 @@ _MOST_CELLS = 241  # along each side of a map
 
 def of_samples(pattern: Pattern, goal: Goal | None) -> list[Chart]:
     """The first frequency and the goal's harmonic, and then what else the pattern holds."""
+    check_goal(goal, is_optional=True)
     harmonic = goal.harmonic if goal else 0
     if harmonic not in pattern.harmonics:
         harmonic = pattern.harmonics[0]
