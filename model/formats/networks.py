@@ -32,7 +32,7 @@ def networks_in(source: Any) -> list["Network"]:
     from skrf.networkSet import NetworkSet
 
     if isinstance(source, Mapping):
-        items = list(source.values())
+        items: list[Any] = list(source.values())
     elif isinstance(source, list | tuple | NetworkSet):
         items = [source[index] for index in range(len(source))]
     else:
