@@ -19,6 +19,7 @@ from .rotctld_scales import Scale, has_limits, read_scales
 _COAST_DEG = 3.0  # half a second of a mast at its usual 6° a second
 _LONGEST_REPLY = 65536
 _CANNOT = ("RPRT -4", "RPRT -11")  # "not implemented" and "not available"
+_NO_STOP = (*_CANNOT, "RPRT -1")  # imitations of rotctld give that for any command that they lack
 _REFUSALS = {  # Hamlib's rig_errcode_e
     "RPRT -1": "rotctld takes that as out of range",
     "RPRT -5": "the rotator's controller did not answer rotctld",
@@ -96,17 +97,24 @@ class Rotctld:
                     self._has_answered = True
                     return lines
         except BaseException as error:
+            was_connected = self._socket is not None
             self.close()
             if not isinstance(error, OSError):
                 raise
             problem = f'{self._name}: no answer to "{command}" ({error.strerror or error})'
             if self._has_answered:
                 raise LinkError(f"{problem}, though it had answered before") from None
+            if was_connected:
+                raise LinkError(
+                    f"{problem}, though it took the connection: check that the program is rotctld"
+                ) from None
             raise LinkError(f"{problem}: check that rotctld runs at that address") from None
 
     def _unexpected(self, command: str, lines: list[str]) -> str:
         reply = " ".join(lines)[:60]
         meaning = f": {_REFUSALS[reply]}" if reply in _REFUSALS else ""
+        if command == "S" and reply in _NO_STOP:
+            meaning = ": it has no command to stop"
         return f'{self._name}: "{command}" was answered with "{reply}"{meaning}'
 
     def _command(self, command: str, harmless: tuple[str, ...] = ()) -> None:
@@ -155,7 +163,7 @@ class Rotctld:
 
     def _halt(self, at_once: bool) -> None:
         """A rotator has one way to stop. A model with none is of use until it is in danger."""
-        self._stop(harmless=() if at_once else _CANNOT)
+        self._stop(harmless=() if at_once else _NO_STOP)
 
     def _stop(self, harmless: tuple[str, ...]) -> None:
         try:

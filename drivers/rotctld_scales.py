@@ -77,7 +77,7 @@ def _scale(model: int, name: str, listed: list[float], caps: list[str]) -> Scale
     shifts = [end - float(own) for end, own in zip(listed, declared, strict=False)]
     offset_deg = 0.0
     remark = ""
-    if len(shifts) == 2 and math.isclose(*shifts, abs_tol=FINEST):
+    if len(shifts) == 2 and _shows_offset(model, listed, shifts):
         offset_deg = round(shifts[0], 2)
     elif shifts:  # `-C min_az=…` hides any offset, but has the daemon itself refuse what is beyond
         remark = _TWO_OPTIONS
@@ -88,6 +88,13 @@ def _scale(model: int, name: str, listed: list[float], caps: list[str]) -> Scale
     travel = Travel(low - offset_deg, high - offset_deg, f"{name.lower()}s", remark)
     step_deg = FINEST if model == _DUMMY else 1.0
     return Scale(travel, step_deg, offset_deg, rounds=model in _GS232)
+
+
+def _shows_offset(model: int, listed: list[float], shifts: list[float]) -> bool:
+    """Whether the lower end's shift is the offset. A mast of one turn has `-C max_az=360`."""
+    if math.isclose(*shifts, abs_tol=FINEST):
+        return True
+    return model in _GS232 and math.isclose(listed[1] - shifts[0], 360, abs_tol=FINEST)
 
 
 def _turned_south(scale: Scale, span_deg: tuple[float, float]) -> Scale:

@@ -123,6 +123,14 @@ def test_the_emulator_turns_its_mast_as_the_real_gs232_back_end_does(
         wait_until(lambda: mast.target == rotator._to[0])
 
 
+@pytest.mark.parametrize(("offset", "zeros"), [(10, "-8 to 348"), (-10, "12 to 368")])
+def test_a_gs232_of_one_turn_keeps_its_offset(gs232, offset, zeros):
+    port = gs232(0, "-o", offset, "-C", "max_az=360")[0]
+    path = on_port(port, limits=[-2, 2], zero=-offset)
+    with pytest.raises(InputError, match=f"any from {zeros} will do"), connect(path):
+        pass
+
+
 @pytest.mark.parametrize(
     ("options", "zero"), [([], 0), (["-o", 30], -30)], ids=["plain", "with -o"]
 )
@@ -241,6 +249,18 @@ def test_an_absent_or_silent_daemon():
             path = on_port(port, timeout="200 ms")
             with pytest.raises(InstrumentError, match=r"rotctld.*no answer"), connect(path):
                 pass
+
+
+def test_an_imitation_that_only_moves_and_reports_is_driven(serve):
+    path, inside = serve()
+    respond = inside.rotator.respond
+    inside.rotator.respond = lambda line, read: (
+        respond(line, read) if line[0] in "pP" else b"RPRT -1\n"
+    )
+    with connect(path) as bench:
+        assert bench.positioner.move_to(5) == 5
+        with pytest.raises(InstrumentError, match="it has no command to stop"):
+            bench.positioner.make_safe()
 
 
 def test_a_daemon_that_has_answered_is_not_blamed_on_its_address(serve):
