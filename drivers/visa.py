@@ -19,6 +19,11 @@ from .protocols import LinkError
 _EXTRAS = {"USB": ("usb", ["usb"]), "GPIB": ("gpib", ["gpib_ctypes", "gpib"])}
 """For each bus: the extra that pyvisa-py needs for it, and the modules of which one will do."""
 _NO_BACKEND = re.compile(r"PyUSB does not seem|could not locate the gpib library")
+_SECOND_REPLY = re.compile(r'(?:[^;"]|"[^"]*")*;(.*)')  # an error's text may hold a semicolon
+
+
+class NoReply(LinkError):
+    """A time-out, which is also all that a refused query gets."""
 
 
 class ScpiLink:
@@ -31,14 +36,17 @@ class ScpiLink:
         self._resource: Any = None
         self._has_answered = False
         self._is_after_block = False
+        self._identity = ""
+        self._drops_lines = False
+        """Whether it answers no part of a line that has a refused query."""
 
     def fault(self, problem: str) -> InstrumentError:
         return InstrumentError(f"{self._name}: {problem}")
 
-    def broken(self, problem: str) -> LinkError:
+    def broken(self, problem: str, kind: type[LinkError] = LinkError) -> LinkError:
         """Drop the connection, and with it any reply that is still on its way."""
         self.close()
-        return LinkError(f"{self._name}: {problem}")
+        return kind(f"{self._name}: {problem}")
 
     def _manager(self) -> Any:
         """What is missing on this computer is no fault of the link, and not worth a retry."""
@@ -97,12 +105,16 @@ class ScpiLink:
                 f"the system's library for this bus is missing ({_first_line(error)}): install "
                 "libusb for USB, or linux-gpib or the adapter's driver for GPIB"
             )
+        kind = LinkError
         if getattr(error, "abbreviation", None) == "VI_ERROR_TMO":
+            kind = NoReply
             problem = f'timed out after {timeout_s:.3g} s on "{command}"'
         else:
             problem = f'"{command}" failed ({getattr(error, "strerror", None) or error})'
         if self._has_answered:
-            return self.broken(f"{problem}, though it had answered before: look at its screen")
+            return self.broken(
+                f"{problem}, though it had answered before: look at its screen", kind
+            )
         return self.broken(f"{problem}: check the address, and that its SCPI server is on")
 
     def _line(self, resource: Any) -> str:
@@ -119,17 +131,40 @@ class ScpiLink:
             resource.write(command)
             return self._line(resource)
 
-    def receive(self, command: str) -> str:
-        """The reply to a query that has been sent."""
-        with self._exchange(command) as resource:
-            return self._line(resource)
-
     def ask(self, query: str) -> str | None:
         """None if it is refused. That gets no reply, so a query that all know goes in front."""
-        _, answered, reply = self.query(f"*ESE?;:{query}").partition(";")
-        if not answered:
+        reply = self.ask_alone(query) if self._drops_lines else self._ask_second(query)
+        if reply is None:
             self.errors()
-        return reply.strip() if answered else None
+        return reply
+
+    def _ask_second(self, query: str) -> str | None:
+        try:
+            both = _SECOND_REPLY.fullmatch(self.query(f"SYST:ERR?;:{query}"))
+        except NoReply:
+            if not self._is_stream:
+                raise
+            self._drops_lines = True
+            return self.ask_alone(query)
+        return both[1].strip() if both else None
+
+    def ask_alone(self, query: str) -> str | None:
+        """None if it is refused, which shows as the next query's reply coming first.
+
+        Not for a bus, on which the next query would discard a reply that has not been read.
+        """
+        with self._exchange(query) as resource:
+            resource.write(query)
+            resource.write("*IDN?")
+            reply = self._line(resource)
+            if reply.split(",")[:2] == self._identity.split(",")[:2]:  # its maker and model
+                return None
+            self._line(resource)
+        return reply
+
+    def identify(self) -> str:
+        self._identity = self.query("*IDN?")
+        return self._identity
 
     def query_numbers(self, command: str) -> Reals:
         """Numbers as text, between commas and perhaps in brackets."""

@@ -22,7 +22,7 @@ class Scpi:
         self.errors: list[ScpiError] = []
         self.refused: list[str] = []
         self._lock = threading.Lock()
-        commands = {"*CLS": self.errors.clear, "*ESE?": lambda: "0"} | commands
+        commands = {"*CLS": self.errors.clear} | commands
         if has_queue:
             commands["SYSTem:ERRor[:NEXT]?"] = self._next_error
         self._commands = commands

@@ -48,6 +48,7 @@ class Dialect:
     trigger_averaged: str
     fetch: str
     abort: str = "ABOR"
+    """A model may lack it."""
     counts_channels: bool = False
     is_binary: bool = True
 
@@ -129,7 +130,7 @@ _ZVA = Dialect(
         _NAMED, catalogue="CALC1:PAR:CAT?", define="CALC1:PAR:SDEF '{trace}','{parameter}'"
     ),
     triggering=(
-        "TRIG1:SOUR IMM",
+        "~TRIG1:SOUR IMM",
         "~INIT1:SCOP SING",
         "SENS1:SWE:COUN {averages}",
         *_FASTEST,

@@ -103,7 +103,7 @@ class Vna:
         self._proven: set[Sweep] = set()
         """The sweeps that it has taken unclamped."""
         self._is_lost = False
-        self.identity = self._link.query("*IDN?")
+        self.identity = self._link.identify()
         self._analyser = self._choose(settings)
         try:
             self._tune(self._one_frequency)

@@ -43,16 +43,14 @@ class _Gui:
             raise self.fault(f'"{command}" was refused')
 
     def query(self, command: str) -> str:
-        return self._link.query(f":{command}")
+        if (reply := self.ask(command)) is None:
+            raise self.fault(f'"{command}" was refused: update its GUI')
+        return reply
 
     def ask(self, query: str) -> str | None:
-        """Not for a switch: a second query follows, whose TRUE or FALSE shows a missing reply."""
-        self._link.send(f":{query}")
-        reply = self._link.query(_FINISHED)
-        if reply in ("TRUE", "FALSE"):
+        reply = self._link.ask_alone(f":{query}")
+        if reply is None:
             self.refused()
-            return None
-        self._link.receive(_FINISHED)
         return reply
 
 
@@ -92,7 +90,7 @@ class LibreVna:
         self._take_trace()
 
     def _check_gui(self) -> None:
-        identity = self._link.query("*IDN?")
+        identity = self._link.identify()
         version = re.search(r"\b(\d+)\.(\d+)\.\d+", identity)
         if version and (int(version[1]), int(version[2])) < _OLDEST:
             self.may_radiate = False  # nothing can be asked of it, and nothing was

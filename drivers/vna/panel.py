@@ -99,6 +99,14 @@ class Panel:
     def __init__(self, port: Port) -> None:
         self._port = port
         self._found: dict[str, str] = {}
+        self._lacking: set[str] = set()
+        """The headers whose query it has refused."""
+        self._unread: set[str] = set()
+
+    @property
+    def unread(self) -> list[str]:
+        """The headers that were set, and that this model has no query for."""
+        return sorted(self._unread)
 
     def has(self, header: str) -> bool:
         """Whether it was found, of the settings that have been named."""
@@ -110,22 +118,28 @@ class Panel:
 
     def set(self, settings: Iterable[Setting]) -> None:
         """One may move another, so all are noted first, and read back last."""
-        known = [one for one in settings if self._note(one)]
+        known = [one for one in settings if self._note(one) or not one.is_optional]
         wanted = [one for one in known if one.value]
         for one in wanted:
             # An unlicensed feature may read as off, yet refuse to be turned off.
             if not (one.is_optional and agrees(one.value, self.read(one.header))):
                 self._port.command(f"{one.header} {one.value}")
-        self.confirm(wanted)
+        self._unread |= {one.header for one in wanted if not self.has(one.header)}
+        self.confirm(one for one in wanted if self.has(one.header))
 
     def _note(self, setting: Setting) -> bool:
-        """Returns whether this model has it."""
-        if setting.header not in self._found:
-            ask = self._port.ask if setting.is_optional else self._port.query
-            if (found := ask(f"{setting.header}?")) is None:
-                return False
-            self._found[setting.header] = found
-        return True
+        """Returns whether this model tells it. A quantity must be told, for it may be clamped."""
+        header = setting.header
+        if header not in self._found and header not in self._lacking:
+            if (found := self._port.ask(f"{header}?")) is None:
+                self._lacking.add(header)
+            else:
+                self._found[header] = found
+        if setting.name and not self.has(header):
+            raise self._port.fault(
+                f'it refused "{header}?", so its {setting.name} cannot be read back'
+            )
+        return self.has(header)
 
     def read(self, header: str) -> str:
         return self._port.query(f"{header}?")

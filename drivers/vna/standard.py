@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ...model.errors import InstrumentError, note
 from ...model.units import Reals
@@ -47,8 +48,11 @@ class ScpiAnalyser:
         self._ports = max(self._numbers(dialect.ports), default=2)
         self._panel.set([*self._holds(), *self._setup()])
         if dialect.abort:
-            self._link.command(dialect.abort)  # a channel may still wait for its last trigger
+            self._link.send(dialect.abort)  # a channel may still wait for its last trigger
+            self._link.errors()
         self._set_bandwidth()
+        if unread := self._panel.unread:
+            note(f"the VNA does not tell its {', '.join(unread)}, which will not be put back")
 
     @property
     def sets_calibration_aside(self) -> bool:
@@ -59,17 +63,23 @@ class ScpiAnalyser:
         if self._users_trace is None:
             self._users_trace = (link.ask(traces.selected) or "").strip("+'\"")
         if traces.define:
-            self._delete_trace()  # a run that was killed has left it, for anyone to change
-            link.command(
-                traces.define.format(trace=self._trace, parameter=self._settings.parameter)
-            )
+            define = traces.define.format(trace=self._trace, parameter=self._settings.parameter)
+            if self._delete_trace():  # a run that was killed has left it, for anyone to change
+                link.command(define)
+            else:
+                link.send(define)
+                link.errors()  # it may be there already; if not, it cannot be selected
         link.command(traces.select.format(trace=self._trace))
 
-    def _delete_trace(self) -> None:
+    def _delete_trace(self) -> bool:
+        """Returns whether it is known to be gone, which needs a list of the traces."""
         traces = self._dialect.traces
-        names = (self._link.ask(traces.catalogue) or "").strip("'\"").upper().split(",")
-        if self._trace.upper() in names:
+        catalogue = self._link.ask(traces.catalogue)
+        if catalogue is None:
+            return False
+        if self._trace.upper() in catalogue.strip("'\"").upper().split(","):
             self._link.command(traces.delete.format(trace=self._trace))
+        return True
 
     def _holds(self) -> list[Setting]:
         dialect = self._dialect
@@ -100,7 +110,7 @@ class ScpiAnalyser:
     def _set_bandwidth(self) -> None:
         wanted_hz = self._settings.bandwidth_hz
         setting = Setting("SENS1:BAND", repr(wanted_hz), name="IF bandwidth", unit="Hz")
-        self._panel.set([Setting(setting.header)])
+        self._panel.set([replace(setting, value="")])
         self._link.command(f"{setting.header} {setting.value}")
         held_hz = self._link.query_numbers(f"{setting.header}?")[0]
         if not 1 / _BANDWIDTH_STEP < held_hz / wanted_hz < _BANDWIDTH_STEP:

@@ -89,6 +89,50 @@ def test_a_cut_off_trace_is_a_lost_link_and_a_restart_is_survived(analyser, monk
         assert bench.receiver.read().value == pytest.approx(expected, abs=NOISE)
 
 
+def lacking(vna, words, drops_lines=False):
+    """Make it a model that knows no header with one of these words. Returns the lines refused."""
+    respond = vna.respond
+    refused = []
+
+    def answer(line, read):
+        units = line.split(";")
+        known = ["NO:SUCH" if any(word in unit for word in words) else unit for unit in units]
+        if known != units:
+            refused.append(line)
+        return respond("NO:SUCH" if drops_lines and known != units else ";".join(known), read)
+
+    vna.respond = answer
+    return refused
+
+
+@pytest.mark.parametrize(("make", "drops_lines"), [("pna", False), ("znb", True), ("ena", True)])
+def test_a_model_with_few_commands_costs_one_time_out_at_most(
+    analyser, monkeypatch, make, drops_lines
+):
+    bench, inside = analyser(make)
+    words = ["CAT", "PAR:SEL?", "FORM?", "FORM:DATA?", "CORR", "SLOP", "SWE:TIME", "ABOR"]
+    refused = lacking(inside.vna, words, drops_lines)
+    give_up_soon(
+        monkeypatch, lambda line: drops_lines and ";" in line and any(w in line for w in words)
+    )
+    for _ in range(1 if drops_lines else 2):  # the second time, our trace is there already
+        with pytest.warns(Note, match="does not tell its FORM"), bench:
+            expected = lit(inside, 40)[0]
+            assert bench.receiver.read().value == pytest.approx(expected, abs=NOISE)
+    assert len(refused) > 5
+    assert not drops_lines or sum(";" in line for line in refused) == 1
+
+
+@pytest.mark.parametrize(("make", "query"), [("ena", "SOUR1:POW?"), ("librevna", "ACQ:RUN?")])
+def test_a_query_that_safety_needs_is_named_if_it_is_refused(analyser, make, query):
+    bench, inside = analyser(make)
+    lacking(inside.vna, [query])
+    with pytest.raises(InstrumentError, match="refused") as fault, bench:
+        pass
+    assert query in str(fault.value)
+    assert inside.vna.sweeps == 0
+
+
 def scan(bench, inside):
     """Readings at one frequency and over a band, and the most power that they took."""
     with bench:
