@@ -60,7 +60,7 @@ def read_positions(path: FilePath, frequency_hz: float | None = None) -> ModelAr
     array = _positions(table, order, frequency_hz)
     if "roll_deg" in table:
         array = replace(array, rotations=_rolled(array, table.numbers("roll_deg")[order]))
-    if "gain_re" in table:
+    if "gain_re" in table and "gain_im" in table:
         array = array.with_gains((table.numbers("gain_re") + 1j * table.numbers("gain_im"))[order])
     return array
 
@@ -335,12 +335,12 @@ def write_pattern(path: str | Path, pattern: Pattern, alone: bool = False) -> No
 
 
 def stated_origin(path: Path) -> Origin | None:
-    """What the first line says of a pattern that was written to stand alone."""
+    """What the comment above its header says of a pattern that was written to stand alone."""
     if not path.is_file():
         return None
-    with path.open(encoding="utf-8", errors="replace") as file:
-        line = file.readline(100).strip()
-    return next((one for one in get_args(Origin) if line == f"# {_ORIGIN}{one}"), None)
+    with path.open("rb") as file:  # a spreadsheet may have added a line above, or saved UTF-16
+        head = file.read(200).replace(b"\0", b"").decode("ascii", "ignore")
+    return next((one for one in get_args(Origin) if f"# {_ORIGIN}{one}" in head), None)
 
 
 def write_element_patterns(path: Path, array: MeasuredArray, alone: bool = False) -> None:
