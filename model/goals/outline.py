@@ -37,7 +37,9 @@ class Shape:
         return [shapely.get_coordinates(ring) for ring in rings]
 
     def grown(self, margin: float) -> "Shape":
-        return Shape(self.geometry.buffer(margin, quad_segs=8)) if margin else self
+        if margin < EDGE:  # it changes nothing, and a far smaller one makes Shapely's result empty
+            return self
+        return Shape(self.geometry.buffer(margin, quad_segs=8))
 
     def covers(self, u: Reals, v: Reals) -> Mask:
         """Whether each point is inside or on the edge."""

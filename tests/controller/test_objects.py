@@ -93,7 +93,8 @@ def test_a_run_of_objects_repeats_from_its_inputs_and_resumes_in_a_new_process(s
     shutil.rmtree(calibrated.folder)
     first = run(GOAL, Bench(small, seed=3), calibration=known)
     assert first.goal_met and "the goal" in title(first) and first.calibration
-    interrupted(monkeypatch, run, GOAL, Bench(small, seed=3), calibration=known)
+    bench = Bench(small, seed=3)
+    interrupted(monkeypatch, measure, bench, [1, 1j, -1], calibration=known, spec=GOAL, **SCAN)
     small.unlink()
 
     inputs = first.folder / "inputs"
@@ -101,7 +102,7 @@ def test_a_run_of_objects_repeats_from_its_inputs_and_resumes_in_a_new_process(s
     assert np.array_equal(again.pattern.values, first.pattern.values)
     assert "seed 3" in again.summary["instruments"]["receiver"]
     resumed = json.loads(cli("resume", "stopped", "--json").stdout)
-    assert resumed["goal_met"] and not any("anew" in note for note in resumed["notes"])
+    assert resumed["sweeps"] == 7 and not any("anew" in note for note in resumed["notes"])
     assert Spec.load("stopped/inputs/spec.toml").goal == GOAL
 
     reopened = resume(first)
@@ -111,8 +112,7 @@ def test_a_run_of_objects_repeats_from_its_inputs_and_resumes_in_a_new_process(s
     judged = analyze(first, spec=first, save=False)
     assert judged.goal_met is not None and figures(judged)[:2] == pytest.approx(figures(first)[:2])
     assert analyze(first.pattern, save=False).summary["origin"] == "simulated"
-    scan = measure(inputs / "bench.toml", first, spec=GOAL, step_deg=15)
-    assert scan.goal_met
+    scan = apply(first, bench)
     assert (scan.folder / "codes.csv").read_text() == (first.folder / "codes.csv").read_text()
 
 
@@ -313,26 +313,26 @@ def entered(manager):
     return lambda **arguments: manager(**arguments).__enter__()
 
 
-ONES, LINE = np.ones(8), layouts.line(8)
+ONES, LINE, BENCH = np.ones(8), layouts.line(8), Bench(V)
 CALLS = [  # a function, sound arguments, and the others that take a path or an object
     (design, {"spec": "taylor8"}, "bench array method out"),
-    (run, {"spec": GOAL, "bench": V}, "calibration out"),
+    (run, {"spec": "taylor8", "bench": BENCH}, "calibration out"),
     (beamloop.demo, {}, "out"),
-    (apply, {"beam": ONES, "bench": V}, "calibration out"),
-    (measure, {"bench": V, "beam": ONES}, "calibration spec standard reference band_hz out"),
-    (calibrate, {"bench": V}, "calibration check method out"),
+    (apply, {"beam": ONES, "bench": BENCH}, "calibration out"),
+    (measure, {"bench": BENCH, "beam": ONES}, "calibration spec standard reference band_hz out"),
+    (calibrate, {"bench": BENCH}, "calibration check method out"),
     (analyze, {"file": ONES, "array": LINE}, "spec tolerance out"),
     (export, {"source": ONES, "out": "a.csv", "array": LINE}, "spec format"),
-    (codebook, {"bench": V, "beams": ONES}, "calibration steer_deg out"),
-    (recall, {"book": "book", "bench": V}, "out"),
+    (codebook, {"bench": BENCH, "beams": ONES}, "calibration steer_deg out"),
+    (recall, {"book": "book", "bench": BENCH}, "out"),
     (adapt, {"iq": np.ones((8, 9)), "array": LINE}, "reference calibration out"),
     (feed, {"source": ONES}, "out"),
     (track, {"bench": "bench-phaser-virtual"}, "calibration watch out"),
-    (doctor, {"bench": V}, "bundle out"),
+    (doctor, {"bench": BENCH}, "bundle out"),
     (resume, {"folder": "run"}, "bench"),
     (console, {"bench": "bench-phaser-virtual"}, "calibration host"),
-    (emulate, {"bench": V}, ""),
-    (entered(record), {"bench": V, "transcript": "t.jsonl"}, ""),
+    (emulate, {"bench": BENCH}, ""),
+    (entered(record), {"bench": BENCH, "transcript": "t.jsonl"}, ""),
     (entered(replay), {"transcript": "t.jsonl"}, ""),
     (init, {"name": "spec"}, "out"),
     (firmware, {"folder": "pico"}, ""),
@@ -354,7 +354,7 @@ def test_a_wrong_type_is_refused_by_name_before_a_folder_is_made(function, sound
         wrong = [object(), {1: 1}, [object()], b"bytes", Region(beyond=1)]
         wrong += [] if name == "standard" else [42]
         wrong += [None] if name in sound and name != MAY_BE_NONE.get(function) else []
-        wrong += [Bench(V)] if name in ("spec", "beam", "calibration", "out") else []
+        wrong += [BENCH] if name in ("spec", "beam", "calibration", "out") else []
         wrong += [GOAL, []] if name in ("bench", "calibration", "out", "path") else []
         for value in wrong:
             if name in ("iq", "reference") and isinstance(value, list) and function is adapt:

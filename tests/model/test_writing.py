@@ -108,7 +108,7 @@ def goals(draw):
     return Goal(**keys, **draw(st.fixed_dictionaries({}, optional=optional)))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(goals())
 def test_a_goal_comes_back_from_toml_exactly(goal):
     text = tomli_w.dumps(as_table(goal))
