@@ -8,7 +8,13 @@ on a write and not on a read.
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from ..model.errors import InputError, note
 from ..model.support.toml_tables import Ascending, Number, Section
@@ -16,7 +22,19 @@ from .adar1000_law import BIAS_VOLTS_PER_CODE
 from .iio_link import Setting, number
 
 Volts = Annotated[Number, Field(ge=-4.8, le=0)]
-LnaBias = Literal["self"] | Volts | None
+
+
+def _self_or_volts(value: Any, check: ValidatorFunctionWrapHandler) -> Any:
+    """Else the message would name only the first of the two forms."""
+    try:
+        return check(value)
+    except ValidationError:
+        raise InputError(
+            f'should be "self", or a number of volts from -4.8 to 0, not {value!r}'
+        ) from None
+
+
+LnaBias = Annotated[Literal["self"] | Volts | None, WrapValidator(_self_or_volts)]
 
 _PINCH_OFF_V = -2.5  # what the vendor's start-up code gives every power amplifier
 _UNBIASED_V = -0.3  # above this a gate is nearly wide open, and nobody has biased it

@@ -192,7 +192,7 @@ class Pluto:
         if not low_hz <= lo_hz <= high_hz:
             raise self._link.fault(
                 f"it tunes from {low_hz / 1e6:g} to {high_hz / 1e6:g} MHz, and not to "
-                f"{lo_hz / 1e6:.0f} MHz: put a mixer in front of it, or set it up as an AD9364"
+                f"{lo_hz / 1e6:.0f} MHz: mix down to that range, or set it up as an AD9364"
             )
         self._link.set([self._setting("altvoltage0", True, "frequency", lo_hz, _READ_BACK * lo_hz)])
         self._is_tuned = True

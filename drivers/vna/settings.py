@@ -3,7 +3,7 @@
 from typing import Annotated, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from ...model.hardware.reading import Reading
 from ...model.support.toml_tables import Count, Hertz, Number
@@ -47,6 +47,6 @@ def average(points: Complexes) -> Reading:
 
 class AnalyserSettings(SweepSettings):
     parameter: Annotated[str, Field(pattern=r"^S[1-9][1-9]$")] = "S21"
-    correction: bool | None = None
+    correction: StrictBool | None = None
     """Whether readings go through the analyser's own calibration. By default, not if it can be
     turned off."""

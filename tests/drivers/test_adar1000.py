@@ -290,3 +290,9 @@ def test_the_emulated_chip_is_as_strict_as_the_real_one(serve):
     assert not inside.truth.codes.on[6]
     with pytest.raises(OSError, match="Invalid argument"):
         channel.rx_phase = 1e-05
+
+
+@pytest.mark.parametrize("bias", [0.7, "-0.7 V", True])
+def test_a_wrong_lna_bias_is_told_both_of_its_forms(bias):
+    with pytest.raises(InputError, match=r'lna_bias: should be "self", or a number of volts'):
+        Bench(bench_file("bench-vna", beamformer={"lna_bias": bias}))
