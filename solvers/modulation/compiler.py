@@ -47,7 +47,7 @@ def compile_pulses(
     Returns
     -------
     tuple of SwitchTable
-        A table for each controller. `played` gives the pulses that result.
+        A table for each controller.
 
     Raises
     ------
