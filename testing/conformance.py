@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..controller.bench.bench import ROLES, Bench
+from ..controller.bench.bench import Bench
+from ..controller.bench.bench_file import ROLES
 from ..controller.inputs.spec_file import Source
 from ..drivers.protocols import Sampler
 from ..model.errors import InputError

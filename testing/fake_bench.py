@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..controller.bench.bench import ROLES, Bench
+from ..controller.bench.bench import Bench
+from ..controller.bench.bench_file import ROLES
 from ..controller.inputs.spec_file import Source
 from ..drivers.switches.settings import ModulatorSettings
 from ..model.directions import from_az_el

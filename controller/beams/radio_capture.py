@@ -15,7 +15,8 @@ from ...model.errors import InputError
 from ...model.hardware.codes import Codes, StateTable
 from ...solvers.adaptive.captures import Capture
 from ...solvers.adaptive.steering import Steerer
-from ..bench.bench import Bench, array_at
+from ..bench.bench import Bench
+from ..bench.bench_file import array_at
 
 
 def can_track(bench: Bench) -> bool:

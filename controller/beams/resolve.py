@@ -26,7 +26,8 @@ from ...model.support.toml_tables import blame
 from ...model.units import Mask
 from ...solvers.codes import CodeSearch, choose_codes, round_codes
 from ...solvers.methods import Method
-from ..bench.bench import Bench, array_of
+from ..bench.bench import Bench
+from ..bench.bench_file import array_of
 from ..engine.arguments import file_of
 from ..engine.calibration_identity import keep_calibration, load_calibration
 from ..engine.stored_run import CODES, UNCALIBRATED, WEIGHTS, StoredRun

@@ -23,7 +23,8 @@ from ...model.hardware.excitation import Excitation
 from ...model.hardware.switch_table import SwitchTable
 from ...model.support.toml_tables import blame
 from ...solvers.codes import round_codes
-from ..bench.bench import Bench, array_of
+from ..bench.bench import Bench
+from ..bench.bench_file import array_of
 from ..engine.calibration_identity import keep_calibration, load_calibration
 from ..engine.stored_run import CODES, UNCALIBRATED, WEIGHTS, StoredRun
 from ..inputs.spec_file import Spec, is_spec

@@ -25,7 +25,8 @@ from ...drivers.transcripts.matching import PROTOCOLS
 from ...drivers.transcripts.redaction import Redaction, told
 from ...drivers.transcripts.stations import Detour
 from ...model.errors import InputError, note
-from .bench import ROLES, Bench
+from .bench import Bench
+from .bench_file import ROLES
 from .derived_bench_file import ARRAY_FILES, movable_tables, rerouted_tables
 from .logs import logging_to
 

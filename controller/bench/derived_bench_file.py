@@ -14,7 +14,8 @@ from ...model.errors import InputError
 from ...model.support.toml_tables import as_table, as_value
 from ..storage.input_copies import read_linked
 from ..storage.stand_ins import stand_ins
-from .bench import ROLES, Bench
+from .bench import Bench
+from .bench_file import ROLES
 
 ARRAY_FILES = ("file", "coupling")
 

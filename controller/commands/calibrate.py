@@ -20,7 +20,8 @@ from ...model.errors import InputError, collect_notes
 from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame, unknown
 from ..beams.switching import Switchboard
-from ..bench.bench import Bench, array_at
+from ..bench.bench import Bench
+from ..bench.bench_file import array_at
 from ..engine.arguments import (
     BenchLike,
     CalibrationLike,

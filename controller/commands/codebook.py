@@ -24,7 +24,8 @@ from ...model.support.toml_tables import blame
 from ...solvers.methods import Method
 from ..beams.recall_proof import store_and_prove
 from ..beams.resolve import Beam, ResolvedBeam, check_static, keep_beam, synthesise
-from ..bench.bench import Bench, array_of
+from ..bench.bench import Bench
+from ..bench.bench_file import array_of
 from ..engine.arguments import (
     BeamLike,
     BenchLike,

@@ -13,7 +13,8 @@ from ...model.hardware.codes import Codes
 from ...model.hardware.reading import Reading
 from ...model.support.paths import FilePath, as_path
 from ...model.units import Complexes
-from ..bench.bench import ROLES, Bench, array_at
+from ..bench.bench import Bench
+from ..bench.bench_file import ROLES, array_at
 from ..bench.bundle import bundling, check_bundle
 from ..engine.arguments import (
     BenchLike,

@@ -13,7 +13,8 @@ from ...model.errors import InputError, collect_notes, note
 from ...model.support.paths import FilePath
 from ...model.units import Reals
 from ..beams.beam_set import Beams
-from ..bench.bench import ROLES, Bench
+from ..bench.bench import Bench
+from ..bench.bench_file import ROLES
 from ..engine.arguments import (
     BeamLike,
     BenchLike,

@@ -20,7 +20,8 @@ from ...model.goals.goal import Goal
 from ...model.hardware.excitation import Excitation
 from ...model.support.paths import FilePath
 from ...model.support.toml_tables import blame
-from ..bench.bench import Bench, array_of
+from ..bench.bench import Bench
+from ..bench.bench_file import array_of
 from ..engine.arguments import (
     BenchLike,
     CalibrationLike,

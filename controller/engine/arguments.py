@@ -27,7 +27,8 @@ from ...model.patterns.pattern import Pattern
 from ...model.support.paths import FilePath, as_path, wrong_type
 from ...model.support.toml_tables import blame
 from ...model.units import Complexes
-from ..bench.bench import ROLES, Bench
+from ..bench.bench import Bench
+from ..bench.bench_file import ROLES
 from ..bench.derived_bench_file import bench_file
 from ..inputs.data_file import is_run
 from ..inputs.spec_file import Spec, load_spec_or_array
