@@ -30,6 +30,7 @@ from beamloop.model import (
     estimate_yield,
     evaluate_pattern,
     read_element_patterns,
+    read_pattern,
     read_weights,
     write_weights,
 )
@@ -133,6 +134,12 @@ def test_a_result_shows_its_verdict_and_the_charts_of_its_report():
     shutil.rmtree("run")
     with pytest.raises(InputError, match=r"report\.html: is missing"):
         result.plot()
+
+
+def test_a_simulated_runs_pattern_is_never_shown_as_measured():
+    pattern = read_pattern(STORED / "pattern.csv")
+    assert repr(pattern).startswith("<Pattern simulated")
+    assert analyze(pattern, save=False).summary["origin"] == "simulated"
 
 
 def test_what_a_result_shows_is_escaped():

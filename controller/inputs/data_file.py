@@ -1,7 +1,5 @@
 """What a user's file or folder holds, as one of the core types."""
 
-import json
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,7 +12,7 @@ from ...model.errors import InputError
 from ...model.formats import ReadOptions, Rows, Traces, api
 from ...model.formats.api import Weights
 from ...model.hardware.codes import Codes, StateTable
-from ...model.patterns.pattern import Origin, Pattern
+from ...model.patterns.pattern import Pattern
 from ...model.units import Reals
 from ...solvers.geometry.optics import FORWARD
 from ..storage.codebook_csv import FILE_NAME as CODEBOOK
@@ -55,7 +53,7 @@ def contents(path: Path, options: ReadOptions) -> Contents:
         return found
     if found.count("element") > 1 and options.element is None:
         return found.array(options)
-    return found.pattern(options, _stored_origin(path))
+    return found.pattern(options, api.origin_of(path))
 
 
 def array_for(placed: ModelArray | None, spec: Spec | None) -> Array:
@@ -87,14 +85,3 @@ def placed_like(start: Array | None, placed: ModelArray, spec: Spec) -> ModelArr
         return ModelArray(placed.positions_wl, FORWARD, frequency_hz=frequency_hz)
     subarrays = start.subarrays if len(start) == len(placed) else None
     return replace(start, positions_wl=placed.positions_wl, subarrays=subarrays)
-
-
-def _stored_origin(path: Path) -> Origin | None:
-    """A pattern is what its file says, or else its run."""
-    if origin := api.stated_origin(path):
-        return origin
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        origin = json.loads(path.with_name("summary.json").read_text(encoding="utf-8"))["origin"]
-        if origin in ("simulated", "predicted"):
-            return origin
-    return None

@@ -1,5 +1,7 @@
 """Reading and writing positions, weights, codes, patterns, states and S-matrices."""
 
+import json
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, get_args
@@ -234,7 +236,7 @@ def read_pattern(
         A file, or a folder with a sweep for each angle. In the folder's place, scikit-rf networks:
         a dict by angle in degrees, or a list or `NetworkSet` with it in their names or `params`.
     origin
-        What the samples are. By default it follows from the file.
+        What the samples are. By default it follows from the file, or from its run folder.
     **options
         What settles a file that could be read in several ways, such as `frequency_hz`, `scale` or
         `polarization`. docs/files.md lists them.
@@ -250,7 +252,7 @@ def read_pattern(
     """
     settled = ReadOptions.of(options)
     rows = _rows(path, settled)
-    return rows.pattern(settled, origin or stated_origin(rows.path))
+    return rows.pattern(settled, origin or origin_of(rows.path))
 
 
 def read_element_patterns(path: "FilePath | Networks", **options: Any) -> MeasuredArray:
@@ -332,6 +334,17 @@ def write_pattern(path: str | Path, pattern: Pattern, alone: bool = False) -> No
         columns |= {"re": field.real, "im": field.imag}
     comment = _ORIGIN + pattern.origin if alone else ""
     write_table(Path(path), columns | {"level_db": db(field)}, comment)
+
+
+def origin_of(path: Path) -> Origin | None:
+    """A pattern is what its file says, or else what the run beside it does."""
+    if origin := stated_origin(path):
+        return origin
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        origin = json.loads(path.with_name("summary.json").read_text(encoding="utf-8"))["origin"]
+        if origin in ("simulated", "predicted"):
+            return origin
+    return None
 
 
 def stated_origin(path: Path) -> Origin | None:
