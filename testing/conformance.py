@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..controller.bench.bench import Bench
+from ..controller.bench.bench import Bench, as_bench
 from ..controller.bench.bench_file import ROLES
 from ..controller.inputs.spec_file import Source
 from ..drivers.protocols import Sampler
@@ -55,7 +55,7 @@ def checks_for(bench: Source | Bench) -> list[Check]:
         Each is called with an unconnected `Bench`. It connects it, and raises `AssertionError` if a
         driver falls short.
     """
-    roles = Bench.of(bench).settings
+    roles = as_bench(bench).settings
     return [check for check in _CHECKS if set(check.roles) <= set(roles)]
 
 

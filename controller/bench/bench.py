@@ -96,23 +96,6 @@ class Bench(BenchFile):
         self.checks: dict[str, Callable[[Bench], None]] = {}
         """What is asked of the bench each time that it has connected; any of them may refuse it."""
 
-    @staticmethod
-    def of(source: "Source | Bench", roles: Collection[str] = ROLES) -> "Bench":
-        """Take a bench that is given as an object or by its file.
-
-        Parameters
-        ----------
-        source
-            A `Bench`, a bench file, or the name of a shipped one.
-        roles
-            Those to connect, of a bench that is read from its file.
-
-        Returns
-        -------
-        Bench
-        """
-        return source if isinstance(source, Bench) else Bench(source, roles)
-
     @contextmanager
     def _lent(self, roles: Collection[str] = ROLES) -> Iterator[Self]:
         """To a command, which needs only `roles`, and whose calibration adds checks and a gain."""
@@ -331,3 +314,8 @@ class Bench(BenchFile):
     def _open_driver(self, role: str) -> Instrument:
         settings: Settings = self.settings[role]
         return connect_logged(role, settings.driver, lambda: settings.connect(self._setup))
+
+
+def as_bench(source: Source | Bench) -> Bench:
+    """A bench that is given as an object, or by its file."""
+    return source if isinstance(source, Bench) else Bench(source)

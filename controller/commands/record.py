@@ -18,7 +18,7 @@ from ...drivers.transcripts.stations import Playback, Station, Tap
 from ...model.errors import InputError, InstrumentError
 from ...model.support.paths import FilePath, as_path
 from ...model.support.toml_tables import blame
-from ..bench.bench import Bench
+from ..bench.bench import Bench, as_bench
 from ..bench.derived_bench_file import ARRAY_FILES, movable_tables, rerouted_tables, temporary_bench
 from ..bench.locks import reserving
 from ..engine.arguments import (
@@ -55,7 +55,7 @@ def record(bench: BenchLike, transcript: FilePath) -> Iterator[Path]:
     >>> with replay("steer.jsonl") as recorded:
     ...     again = apply("steer-and-null", recorded)
     """
-    bench = Bench.of(bench)
+    bench = as_bench(bench)
     transcript = as_path(transcript, "transcript", "the path of a new file")
     if any(settings.is_virtual for settings in bench.settings.values()):
         raise InputError(f"{bench.path}: a virtual bench has no wire: record `beamloop emulate`")

@@ -7,7 +7,7 @@ from typing import Any
 from ...drivers import addresses
 from ...model.errors import InputError
 from ...model.support.toml_tables import read_toml
-from ..bench.bench import Bench
+from ..bench.bench import Bench, as_bench
 from ..bench.derived_bench_file import bench_file
 from ..engine.arguments import (
     BenchLike,
@@ -54,7 +54,7 @@ def resume(folder: FolderLike, *, bench: BenchLike | None = None, progress: bool
         If the instruments are not those that began it, or one has a fault.
     """
     path = take_folder(folder, "folder")
-    other = None if bench is None else Bench.of(bench)
+    other = None if bench is None else as_bench(bench)
     summary = read_summary(path)
     if not (path / SCRATCH / CALL).exists():
         if summary.get("status") == "done":

@@ -18,7 +18,7 @@ from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
 from ...model.errors import InputError
-from ..bench.bench import Bench
+from ..bench.bench import as_bench
 from ..bench.signals import uninterruptible
 from ..engine.arguments import BenchLike, CalibrationLike, command, take_calibration
 from .clients import Clients, NotInControl
@@ -96,7 +96,7 @@ def console(
     if not host:
         raise InputError(f"give a host: 127.0.0.1 for this computer, or {_ANYWHERE} for any")
     with ExitStack() as loan:
-        lent = loan.enter_context(Bench.of(bench)._lent())
+        lent = loan.enter_context(as_bench(bench)._lent())
         served = Console(Clients(lent, take_calibration(calibration)), host, port)
         served._loan = loan.pop_all()
     return served
